@@ -1,0 +1,1 @@
+"""The run directory: paths, schemas, manifests and atomic writes."""

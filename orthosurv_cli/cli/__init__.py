@@ -1,0 +1,1 @@
+"""Flags in, a stage called, a summary out. Heavy imports wait until a command runs."""

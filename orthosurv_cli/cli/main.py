@@ -1,0 +1,93 @@
+"""The `orthosurv` command."""
+
+import errno
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from orthosurv_cli import __version__
+from orthosurv_cli.errors import OrthosurvError
+from orthosurv_cli.threads import SINGLE_THREADED
+
+# Command name to the module of this package that defines it as `command`, in pipeline order.
+_COMMANDS = {
+    "simulate": "simulate",
+    "dataset": "dataset",
+    "import": "import_data",
+    "fit-nuisance": "fit_nuisance",
+    "diagnose": "diagnose",
+    "pseudo-outcomes": "pseudo_outcomes",
+    "fit-second-stage": "fit_second_stage",
+    "predict": "predict",
+    "evaluate": "evaluate",
+    "summarize": "summarize",
+    "report": "report",
+    "run": "run",
+    "status": "status",
+    "completion": "completion",
+}
+
+
+class _Pipeline(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = import_module(f"orthosurv_cli.cli.{_COMMANDS[cmd_name]}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except OrthosurvError as error:
+            raise _failure(str(error), error.exit_status) from error
+        except MemoryError as error:
+            raise _failure("Out of memory. Lower --threads, or use fewer learners or horizons.") from error
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except OSError as error:
+            is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            remedy = "Free some disk space" if is_full else "Check the path and its permissions"
+            place = f" ({error.filename})" if error.filename else ""
+            cause = error.strerror or str(error)
+            raise _failure(
+                f"{cause}{place}. {remedy}, then run again; earlier results are intact."
+            ) from error
+
+
+def _failure(message: str, status: int = 1) -> click.ClickException:
+    failure = click.ClickException(message)
+    failure.exit_code = status  # type: ignore[misc]
+    return failure
+
+
+@click.group(
+    cls=_Pipeline, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="orthosurv")
+def orthosurv() -> None:
+    """Who benefits from a treatment, and by how much, from censored time-to-event data.
+
+    \b
+    Example:
+      orthosurv simulate
+      orthosurv fit-nuisance
+      orthosurv fit-second-stage --learner C+S
+      orthosurv evaluate
+    """
+
+
+def main() -> None:
+    os.environ.update(SINGLE_THREADED)
+    # Unwind as for Ctrl-C, so that drafts are removed and workers stopped.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    orthosurv(prog_name="orthosurv")

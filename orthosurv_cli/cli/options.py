@@ -1,0 +1,153 @@
+"""Flags that several commands share."""
+
+import functools
+import json
+import logging
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from orthosurv_cli.artifacts.manifest import to_json
+from orthosurv_cli.artifacts.run_directory import DEFAULT_RUN, RunDirectory
+from orthosurv_cli.cli.config import apply_config
+from orthosurv_cli.feedback import logger
+from orthosurv_cli.limits import MAX_SEED
+
+Result = dict[str, Any]
+Decorator = Callable[[Any], Any]
+
+
+def combine(*decorators: Decorator) -> Decorator:
+    return lambda function: functools.reduce(
+        lambda inner, outer: outer(inner), reversed(decorators), function
+    )
+
+
+class NameList(click.ParamType):
+    """Comma-separated column names. A name that holds a comma goes in double quotes."""
+
+    name = "a,b"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[str, ...]:
+        import csv
+
+        names = value if isinstance(value, list | tuple) else next(csv.reader([str(value)]), [])
+        return tuple(str(name).strip() for name in names if str(name).strip())
+
+
+class Mapping(click.ParamType):
+    name = "json"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> dict[str, Any]:
+        try:
+            mapping = json.loads(value) if isinstance(value, str) else value
+        except ValueError:
+            mapping = None
+        if not isinstance(mapping, dict):
+            self.fail(f"""{value!r} is not a mapping. Write it like '{{"max_depth": 3}}'.""", param, ctx)
+        return mapping
+
+
+class FiniteRange(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = float(super().convert(value, param, ctx))
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, MAX_SEED), metavar="N", default=0, help="Seed of every random choice."
+)
+threads_option = click.option(
+    "--threads", type=click.IntRange(1), help="Cores to use (default: all). Results do not depend on it."
+)
+device_option = click.option("--device", default="cpu", help="Device for torch, such as cpu, cuda or mps.")
+allow_code_option = click.option(
+    "--allow-code", is_flag=True, help="Load pickled models of your own from the run. They can run any code."
+)
+clip_option = click.option(
+    "--clip",
+    type=FiniteRange(0, 0.5, max_open=True),
+    help="Floor for probabilities left in a denominator (default 0.01; 0 turns floors off).",
+)
+target_options = combine(
+    click.option(
+        "--estimand",
+        type=click.Choice(["survival", "rmst"], case_sensitive=False),
+        help="Survival probability (default) or restricted mean survival time.",
+    ),
+    click.option(
+        "--arm", type=click.IntRange(0, 1), help="One arm's value, not the difference between arms."
+    ),
+    click.option("--given", type=NameList(), default=(), help="Condition on these covariates only."),
+)
+
+
+def learner_option(default: str) -> Decorator:
+    return click.option(
+        "--learner",
+        "--weighting",
+        "learner",
+        multiple=True,
+        metavar="NAME",
+        help="DR, T, C, S, a combination such as C+S, all, IV, plugin, auto, or your own weighting function "
+        f"as file.py:name or module:name. Repeatable. Default: {default}.",
+    )
+
+
+class _StandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        click.echo(prefix + record.getMessage(), err=True)
+
+
+def stage_command(name: str, render: Callable[[Result], str], *, is_answer: bool = False) -> Decorator:
+    """Make a command of `function(run, **flags) -> result`, adding the flags that all commands take.
+
+    `render` turns the result into text. --quiet hides that text unless it `is_answer`: the
+    reason for running the command.
+    """
+
+    def decorate(function: Callable[..., Result]) -> click.Command:
+        @functools.wraps(function)
+        def callback(run: Path, quiet: bool, as_json: bool, **flags: Any) -> None:
+            logger.handlers = [_StandardError()]
+            logger.propagate = False
+            logger.setLevel(logging.WARNING if quiet else logging.INFO)
+            result = function(RunDirectory(run), **flags)
+            if as_json:
+                click.echo(to_json(result))
+            elif is_answer or not quiet:
+                click.echo(render(result))
+            if result.get("failed"):
+                raise click.exceptions.Exit(1)
+
+        command = click.command(name)(callback)
+        command.params += [
+            click.Option(
+                ["--run"],
+                type=click.Path(file_okay=False, path_type=Path),
+                default=DEFAULT_RUN,
+                envvar="ORTHOSURV_RUN",
+                help=f"Run directory (default: ORTHOSURV_RUN, else {DEFAULT_RUN}).",
+            ),
+            click.Option(
+                ["--config"],
+                type=click.Path(dir_okay=False, path_type=Path),
+                is_eager=True,
+                expose_value=False,
+                callback=apply_config,
+                help="YAML file of defaults for these flags.",
+            ),
+            click.Option(["--quiet"], is_flag=True, help="Print only answers, warnings and errors."),
+            click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON."),
+        ]
+        return command
+
+    return decorate

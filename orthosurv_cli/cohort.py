@@ -1,0 +1,51 @@
+"""A checked study population, whether imported or simulated."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """What training saw of one column; new rows are read against it."""
+
+    name: str
+    kind: Literal["numeric", "categorical"]
+    levels: tuple[str, ...] = ()
+    has_missing: bool = False
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """One entry per subject. `covariates` holds float64 columns and categoricals of text."""
+
+    covariates: pd.DataFrame
+    treatment: np.ndarray  # 0 or 1
+    time: np.ndarray  # min(T, C) in the user's units
+    event: np.ndarray  # bool: T ≤ C
+    censored: np.ndarray | None = None  # bool: T ≥ C, where ties are recorded
+    weight: np.ndarray | None = None  # positive sampling weights
+    cluster: np.ndarray | None = None  # codes from 0
+    propensity: np.ndarray | None = None  # known P(A = 1 | X)
+    id: np.ndarray | None = None  # the user's identifiers, as text
+    source_row: np.ndarray | None = None  # position among the imported file's data rows, from 0
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def unit_weight(self) -> np.ndarray:
+        """Sampling weights scaled to mean 1; all ones where the study has none."""
+        return np.ones(len(self)) if self.weight is None else self.weight / self.weight.mean()
+
+    def schema(self) -> list[Covariate]:
+        return [_describe(str(name), column) for name, column in self.covariates.items()]
+
+
+def _describe(name: str, column: pd.Series) -> Covariate:
+    has_missing = bool(column.isna().any())
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return Covariate(name, "categorical", tuple(map(str, column.cat.categories)), has_missing)
+    return Covariate(name, "numeric", (), has_missing)

@@ -1,0 +1,1 @@
+"""Nuisance and second-stage models, cross-fitting and stacking."""

@@ -1,0 +1,1 @@
+"""Time grid, curves, martingale terms, weights and scores: NumPy only, no files, no models."""

@@ -1,0 +1,11 @@
+import os
+
+from orthosurv_cli.threads import SINGLE_THREADED
+
+os.environ.update(SINGLE_THREADED)
+os.environ.pop("ORTHOSURV_RUN", None)
+
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
