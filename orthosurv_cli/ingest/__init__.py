@@ -1,1 +1,1 @@
-"""Users' files to a checked cohort. Where a file can be read in two ways, it is refused with the flag to give."""
+"""Users' files to a checked cohort. What can be read in two ways is refused, with the flag to give."""

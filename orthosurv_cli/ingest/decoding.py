@@ -32,8 +32,8 @@ def read_as_utf8(path: Path, encoding: str | None) -> bytes:
         raw = _convert(path, raw, chosen)
     if (position := raw.find(b"\0")) >= 0:
         raise InputError(
-            f"{path} is not plain text: line {_line_of(raw, position)} holds a NUL byte. Save it again as CSV "
-            "or, if it is UTF-16, give --encoding utf-16-le or utf-16-be."
+            f"{path} is not plain text: line {_line_of(raw, position)} holds a NUL byte. Save it again as "
+            "CSV or, if it is UTF-16, give --encoding utf-16-le or utf-16-be."
         )
     if not chosen and not raw.isascii():
         try:
@@ -56,11 +56,13 @@ def _read_bytes(path: Path) -> bytes:
                 check_size(path, rows=lines - 1)
                 if max(size, path.stat().st_size) > MAX_TEXT_BYTES:
                     raise InputError(
-                        f"{path} holds more text than the limit of {MAX_TEXT_BYTES:,} bytes. Save it as Parquet."
+                        f"{path} holds more text than the limit of {MAX_TEXT_BYTES:,} bytes. Save it as "
+                        "Parquet."
                     )
                 if len(block) == _BLOCK_BYTES and b"\n" not in block and b"\r" not in block:
                     raise InputError(
-                        f"{path} has a line of over {_BLOCK_BYTES:,} bytes, so it is not a table. Check the path."
+                        f"{path} has a line of over {_BLOCK_BYTES:,} bytes, so it is not a table. Check the "
+                        "path."
                     )
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path} is a damaged or truncated gzip file ({error}). Copy it again.") from error
@@ -99,8 +101,8 @@ def _convert_code_page(path: Path, raw: bytes, first_bad: int) -> bytes:
     encoding = None if 2 * len(as_utf8) >= len(samples) else _likely_code_page(samples)
     if encoding is None:
         raise InputError(
-            f"{path} is not all UTF-8, nor clearly in one other encoding: line {_line_of(raw, first_bad)} holds "
-            f"the byte {raw[first_bad]:#04x}. Correct that line, or give --encoding, such as cp1252."
+            f"{path} is not all UTF-8, nor clearly in one other encoding: line {_line_of(raw, first_bad)} "
+            f"holds the byte {raw[first_bad]:#04x}. Correct that line, or give --encoding, such as cp1252."
         )
     converted = _convert(path, raw, encoding)
     examples = quoted_list((sample.decode(encoding, "replace") for sample in samples[:3]), 3)

@@ -176,5 +176,6 @@ def _ragged(path: Path, record: Record, delimiter: str, width: int) -> InputErro
     )
     return InputError(
         f"{path}, line {line} has {counted(len(cells), 'cell')} where the header has {width}: "
-        f"{quoted(delimiter.join(cells))}. {remedy} If the layout was misjudged, give --delimiter or --header-row."
+        f"{quoted(delimiter.join(cells))}. {remedy} If the layout was misjudged, give --delimiter or "
+        "--header-row."
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from orthosurv_cli.feedback import warn
 from orthosurv_cli.ingest.spelling import counted, label_key, listed, missing_keys, quoted, tidy
 from orthosurv_cli.ingest.table import Column, Table
 
@@ -34,6 +35,11 @@ class Labels:
     def shown(self, position: int) -> str:
         name = self.names[position]
         return f"{name} = {self.meanings[name]}" if name in self.meanings else name
+
+    def warn_of_merges(self, column: Column, remedy: str = "") -> None:
+        if self.merged:
+            groups = listed([" = ".join(map(quoted, spellings[:4])) for spellings in self.merged], 4)
+            warn(f"In {quoted(column.name)}, took these spellings as one label: {groups}.{remedy}")
 
     def tally(self, positions: list[int] | None = None) -> str:
         """Such as "'Dead' (12 rows), 'Alive' (30 rows)"."""

@@ -50,8 +50,8 @@ def account_for_titles(path: Path, head: Sequence[Record], header: Record, *, is
         numbers = sum(bool(re.fullmatch(r"\s*-?[\d.,]+\s*", cell)) for cell in cells)
         if numbers >= 2 and _filled((line, cells)) > _filled(header) / 2:
             raise InputError(
-                f"{path} has its column names on line {header[0]}, but line {line} above them looks like data. "
-                f"Move the names to the top, or skip all above them with --header-row {header[0]}."
+                f"{path} has its column names on line {header[0]}, but line {line} above them looks like "
+                f"data. Move the names to the top, or skip all above them with --header-row {header[0]}."
             )
     if above:
         note(f"The header is on line {header[0]}; skipped {counted(len(above), 'line')} of text above it.")

@@ -122,6 +122,7 @@ def _warn_of_skipped_rows(table: Table) -> None:
     """People paste results beside their rows, so a gap in the file would shift every estimate below it."""
     if len(gaps := np.flatnonzero(np.diff(table.lines) > 1)):
         warn(
-            f"{table.path.name} has lines that are not rows of data, first after line {table.lines[gaps[0]]}. "
-            "The results count data rows only, so match them by `row` or by id, not by line."
+            f"{table.path.name} has lines that are not rows of data, first after line "
+            f"{table.lines[gaps[0]]}. The results count data rows only, so match them by `row` or by id, not "
+            "by line."
         )

@@ -57,7 +57,8 @@ def refuse_infinite(table: Table, column: Column, values: np.ndarray) -> None:
     if (infinite := np.abs(values) > _LARGEST).any():
         raise InputError(
             f"Column {quoted(column.name)} of {table.path} has values that are infinite or beyond "
-            f"{_LARGEST:g}: {table.examples(column, infinite)}. Correct them, or give their text to --missing."
+            f"{_LARGEST:g}: {table.examples(column, infinite)}. Correct them, or give their text to "
+            "--missing."
         )
 
 

@@ -34,7 +34,8 @@ def read_table(
     suffix, start = path.suffix.lower(), _first_bytes(path)
     if suffix in _OTHER_FORMATS:
         raise InputError(
-            f"{path} is a {suffix} file, which orthosurv does not read. Unpack it, or save it as CSV or Parquet."
+            f"{path} is a {suffix} file, which orthosurv does not read. Unpack it, or save it as CSV or "
+            "Parquet."
         )
     is_workbook = start.startswith(_WORKBOOK_MAGIC)
     if options.sheet is not None and not is_workbook:

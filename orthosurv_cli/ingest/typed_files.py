@@ -61,7 +61,8 @@ def read_statistical(path: Path, options: ReadOptions) -> Table:
         frame, about = read(str(path), **encoding)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError) as error:
         raise InputError(
-            f"{path} is not a readable {path.suffix} file ({error}). Give its --encoding, or export it as CSV."
+            f"{path} is not a readable {path.suffix} file ({error}). Give its --encoding, or export it as "
+            "CSV."
         ) from error
     check_size(path, rows=len(frame))
     columns = []

@@ -1,0 +1,38 @@
+import textwrap
+
+import click
+
+from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.cli.options import Result, stage_command
+from orthosurv_cli.ingest.public_studies import PUBLIC_STUDIES
+
+
+def _render(result: Result) -> str:
+    return "\n".join(
+        [
+            f"Wrote {result['rows']:,} rows of {result['name']} to {result['path']}.",
+            textwrap.fill(result["description"], 100),
+            textwrap.fill(f"Source: {result['credit']}", 100),
+            f"\nNext: {result['next']}",
+        ]
+    )
+
+
+@stage_command("dataset", _render)
+@click.argument("name", type=click.Choice(list(PUBLIC_STUDIES), case_sensitive=False))
+@click.option(
+    "--out", type=click.Path(), metavar="FILE", required=True, help="File to write: .csv, .tsv or .parquet."
+)
+def command(run: RunDirectory, name: str, out: str) -> Result:
+    """Write a public study to a file, to try orthosurv on.
+
+    rotterdam is a confounded breast cancer registry; colon is a randomised trial. Both come with the
+    'datasets' extra, and nothing is downloaded.
+
+    \b
+    Example:
+      orthosurv dataset rotterdam --out rotterdam.csv
+    """
+    from orthosurv_cli.stages import dataset
+
+    return dataset.run(run, dataset.Settings(name, out))
