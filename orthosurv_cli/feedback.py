@@ -33,14 +33,14 @@ def recorded_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yield a function to call once per finished unit. Draws only on a terminal."""
+def progress(description: str, total: int) -> Iterator[Callable[..., None]]:
+    """Yield a function to call with the units finished (default 1). Draws only on a terminal."""
     if not (sys.stderr.isatty() and logger.isEnabledFor(logging.INFO)):
-        yield lambda: None
+        yield lambda units=1: None
         return
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(description, total=total)
-        yield lambda: bar.advance(task)
+        yield lambda units=1: bar.advance(task, units)

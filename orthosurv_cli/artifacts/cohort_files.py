@@ -45,7 +45,9 @@ def write_cohort(draft: Draft, cohort: Cohort) -> None:
         if (values := getattr(cohort, name)) is not None
     }
     write_frame(pd.DataFrame(outcomes), draft.path / OUTCOMES)
-    draft.details |= {"rows": len(cohort), "covariates": cohort.schema()}
+    numeric = cohort.covariates.select_dtypes("number")
+    ranges = {name: np.nan_to_num([column.min(), column.max()]) for name, column in numeric.items()}
+    draft.details |= {"rows": len(cohort), "covariates": cohort.schema(), "ranges": ranges}
 
 
 def read_schema(data: Artifact) -> list[Covariate]:

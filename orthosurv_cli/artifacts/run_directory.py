@@ -113,9 +113,7 @@ class RunDirectory:
                 reason = f"is stale: its input {source} {upstream.reason}"
                 return Condition("stale", reason, upstream.remedy, manifest)
             if upstream.manifest.fingerprint != fingerprint:
-                return Condition(
-                    "stale", f"is stale: {source} has changed since it was made", again, manifest
-                )
+                return Condition("stale", f"is stale: {source} has changed since it was made", again, manifest)
         for file, record in manifest.files.items():
             if fault := self._file_fault(self.root / name, file, record):
                 return Condition("damaged", f"is damaged: {file} {fault}", again, manifest)
@@ -139,9 +137,7 @@ class RunDirectory:
             content = json.loads((self.root / name / MANIFEST).read_text(encoding="utf-8"))
             if content["format_version"] > FORMAT_VERSION:
                 version = content["format_version"]
-                reason = (
-                    f"has format version {version}, newer than the {FORMAT_VERSION} that this release reads"
-                )
+                reason = f"has format version {version}, newer than the {FORMAT_VERSION} that this release reads"
                 return Condition("newer", reason)
             manifest = Manifest(**content)
             if manifest.fingerprint != manifest.computed_fingerprint() or not _is_contained(name, manifest):

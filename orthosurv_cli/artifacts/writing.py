@@ -138,17 +138,14 @@ def _owned_files(folder: Path) -> set[str]:
 def _carry_foreign_files(old: Path, new: Path) -> None:
     """Link the user's own files into the draft, so that they are in place at every instant."""
     if old.is_symlink() or old.is_file():
-        raise ArtifactError(
-            f"{old} is a file or a link, where a folder must go. Move it, or choose another --run."
-        )
+        raise ArtifactError(f"{old} is a file or a link, where a folder must go. Move it, or choose another --run.")
     owned = _owned_files(old)
     for file in _files_under(old):
         if file in owned:
             continue
         if os.path.lexists(new / file):
             raise ArtifactError(
-                f"{old / file} was not written by orthosurv and would be overwritten. "
-                "Move it, or choose another --run."
+                f"{old / file} was not written by orthosurv and would be overwritten. Move it, or choose another --run."
             )
         _link(old / file, new / file)
     for folder in old.rglob("*"):

@@ -9,7 +9,7 @@ from orthosurv_cli.errors import InputError, did_you_mean
 
 
 def apply_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
-    """Top-level keys serve every command that has that flag; a section named after a command serves it alone."""
+    """A top-level key serves every command with that flag; a section serves the command it names."""
     if path is None or ctx.resilient_parsing:
         return
     from orthosurv_cli.yaml_files import read_yaml
@@ -34,9 +34,7 @@ def apply_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> N
             if key == ctx.command.name:
                 section = {str(inner).replace("_", "-"): item for inner, item in value.items()}
         elif key not in known:
-            raise InputError(
-                f"{path}: '{written}' is neither a command nor a flag. {did_you_mean(key, known)}"
-            )
+            raise InputError(f"{path}: '{written}' is neither a command nor a flag. {did_you_mean(key, known)}")
         elif key in own:
             shared[key] = value
         elif key in flags and key != "run" and value is not None:

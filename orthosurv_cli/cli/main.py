@@ -56,9 +56,7 @@ class _Pipeline(click.Group):
             remedy = "Free some disk space" if is_full else "Check the path and its permissions"
             place = f" ({error.filename})" if error.filename else ""
             cause = error.strerror or str(error)
-            raise _failure(
-                f"{cause}{place}. {remedy}, then run again; earlier results are intact."
-            ) from error
+            raise _failure(f"{cause}{place}. {remedy}, then run again; earlier results are intact.") from error
 
 
 def _failure(message: str, status: int = 1) -> click.ClickException:
@@ -67,9 +65,7 @@ def _failure(message: str, status: int = 1) -> click.ClickException:
     return failure
 
 
-@click.group(
-    cls=_Pipeline, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
-)
+@click.group(cls=_Pipeline, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="orthosurv")
 def orthosurv() -> None:
     """Who benefits from a treatment, and by how much, from censored time-to-event data.

@@ -15,15 +15,14 @@ from orthosurv_cli.artifacts.run_directory import DEFAULT_RUN, RunDirectory
 from orthosurv_cli.cli.config import apply_config
 from orthosurv_cli.feedback import logger
 from orthosurv_cli.limits import MAX_SEED
+from orthosurv_cli.models.names import PRESETS
 
 Result = dict[str, Any]
 Decorator = Callable[[Any], Any]
 
 
 def combine(*decorators: Decorator) -> Decorator:
-    return lambda function: functools.reduce(
-        lambda inner, outer: outer(inner), reversed(decorators), function
-    )
+    return lambda function: functools.reduce(lambda inner, outer: outer(inner), reversed(decorators), function)
 
 
 class NameList(click.ParamType):
@@ -31,9 +30,7 @@ class NameList(click.ParamType):
 
     name = "a,b"
 
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[str, ...]:
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[str, ...]:
         import csv
 
         names = value if isinstance(value, list | tuple) else next(csv.reader([str(value)]), [])
@@ -67,7 +64,6 @@ seed_option = click.option(
 threads_option = click.option(
     "--threads", type=click.IntRange(1), help="Cores to use (default: all). Results do not depend on it."
 )
-device_option = click.option("--device", default="cpu", help="Device for torch, such as cpu, cuda or mps.")
 allow_code_option = click.option(
     "--allow-code", is_flag=True, help="Load pickled models of your own from the run. They can run any code."
 )
@@ -82,9 +78,7 @@ target_options = combine(
         type=click.Choice(["survival", "rmst"], case_sensitive=False),
         help="Survival probability (default) or restricted mean survival time.",
     ),
-    click.option(
-        "--arm", type=click.IntRange(0, 1), help="One arm's value, not the difference between arms."
-    ),
+    click.option("--arm", type=click.IntRange(0, 1), help="One arm's value, not the difference between arms."),
     click.option("--given", type=NameList(), default=(), help="Condition on these covariates only."),
 )
 
@@ -151,3 +145,20 @@ def stage_command(name: str, render: Callable[[Result], str], *, is_answer: bool
         return command
 
     return decorate
+
+
+def model_options(built_in: tuple[str, ...], own_kind: str) -> Decorator:
+    return combine(
+        click.option(
+            "--model",
+            default="auto",
+            metavar="NAME",
+            shell_complete=lambda _, __, start: [name for name in built_in if name.startswith(start)],
+            help=f"{', '.join(built_in)}, or the import path of a scikit-learn-style {own_kind}. Default: auto.",
+        ),
+        click.option("--params", type=Mapping(), default=dict, help=f"Parameters of your own {own_kind}."),
+        click.option("--preset", type=click.Choice(PRESETS), help="The paper's networks and single 60/40 split."),
+        click.option("--device", default="cpu", help="Device for torch, such as cpu, cuda or mps."),
+        seed_option,
+        threads_option,
+    )

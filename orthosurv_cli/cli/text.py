@@ -11,9 +11,7 @@ def cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
     # Users' text must not move the cursor or recolour the terminal.
-    return "".join(
-        character if character.isprintable() else repr(character)[1:-1] for character in str(value)
-    )
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in str(value))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -33,3 +31,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 def _is_number(value: Any) -> bool:
     return not isinstance(value, str) or value.strip("+-%").replace(",", "").replace(".", "", 1).isdigit()
+
+
+def shares(weights: dict[str, float]) -> str:
+    """Such as `splines 70%, torch 30%`, or just the name where there is one."""
+    used = sorted(((weight, name) for name, weight in weights.items() if weight >= 0.005), reverse=True)
+    return used[0][1] if len(used) == 1 else ", ".join(f"{name} {weight:.0%}" for weight, name in used)

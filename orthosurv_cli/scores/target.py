@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -29,9 +30,7 @@ class Target:
     @classmethod
     def of(cls, estimand: str | None = None, arm: int | None = None, given: Iterable[str] = ()) -> "Target":
         if estimand not in (None, "survival", "rmst"):
-            raise InputError(
-                f"'{estimand}' is not an estimand. {did_you_mean(estimand, ['survival', 'rmst'])}"
-            )
+            raise InputError(f"'{estimand}' is not an estimand. {did_you_mean(estimand, ['survival', 'rmst'])}")
         if arm not in (None, 0, 1):
             raise InputError(f"There is no arm {arm}. Use 0 for control or 1 for treated.")
         return cls(estimand or "survival", arm, tuple(sorted(set(given))))
@@ -53,6 +52,19 @@ class Target:
         """Coefficients of the control and the treated arm."""
         return (-1.0, 1.0) if self.arm is None else (1.0 - self.arm, float(self.arm))
 
+    @property
+    def flags(self) -> str:
+        """What to append to a command to ask for this target."""
+        words = [] if self.estimand == "survival" else ["--estimand", self.estimand]
+        words += [] if self.arm is None else ["--arm", str(self.arm)]
+        words += ["--given", ",".join(self.given)] if self.given else []
+        return "".join(f" {shlex.quote(word)}" for word in words)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The estimand's range, in units of `scale`."""
+        return (-1.0 if self.arm is None else 0.0, 1.0)
+
     def scale(self, horizon: float) -> float:
         """The largest value that the estimand can take."""
         return horizon if self.estimand == "rmst" else 1.0
@@ -61,9 +73,7 @@ class Target:
         names = list(covariates)
         for column in self.given:
             if column not in names:
-                raise InputError(
-                    f"--given names '{column}', which is not a covariate. {did_you_mean(column, names)}"
-                )
+                raise InputError(f"--given names '{column}', which is not a covariate. {did_you_mean(column, names)}")
 
 
 def learner_name(text: str) -> str:

@@ -1,0 +1,1 @@
+"""Measurements of accuracy, speed and coverage. See docs/benchmarks.md."""

@@ -1,0 +1,48 @@
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.cli.options import (
+    Result,
+    allow_code_option,
+    learner_option,
+    stage_command,
+    target_options,
+    threads_option,
+)
+from orthosurv_cli.cli.reading_options import reading_options
+from orthosurv_cli.ingest.options import ReadOptions
+
+
+def render(result: Result) -> str:
+    horizons = ", ".join(f"{horizon:.12g}" for horizon in result["horizons"])
+    return (
+        f"Wrote {result['out']}: {result['estimand']} by {', '.join(result['learners'])} "
+        f"for {result['rows']:,} rows at horizon {horizons}."
+    )
+
+
+@stage_command("predict", render)
+@click.argument("file", type=click.Path(dir_okay=False))
+@click.option("--out", required=True, type=click.Path(dir_okay=False), help="A .csv, .tsv or .parquet file.")
+@learner_option("auto, or the only one fitted")
+@target_options
+@allow_code_option
+@reading_options
+@threads_option
+def command(run: RunDirectory, threads: int | None, **flags: Any) -> Result:
+    """Estimate the effect for each row of a file.
+
+    \b
+    Example:
+      orthosurv predict patients.csv --out effects.csv
+    """
+    from orthosurv_cli.models.workers import warm_up
+
+    warm_up("lightgbm")
+    from orthosurv_cli.stages import predict
+
+    reading = ReadOptions(**{field.name: flags.pop(field.name) for field in fields(ReadOptions)})
+    return predict.run(run, predict.Settings(**flags), reading, threads)

@@ -1,0 +1,24 @@
+from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.cli.options import Result, stage_command
+from orthosurv_cli.cli.text import table
+
+
+def render(result: Result) -> str:
+    lines = [
+        (artifact["name"], artifact["state"], artifact["reason"].split(": ", 1)[-1]) for artifact in result["artifacts"]
+    ]
+    listing = table([f"artifact of {result['run']}", "state", ""], lines) if lines else f"{result['run']} is empty."
+    return f"{listing}\n\n" + (f"Next: {result['next']}" if result["next"] else "Everything is up to date.")
+
+
+@stage_command("status", render, is_answer=True)
+def command(run: RunDirectory) -> Result:
+    """Show what exists, what is stale and the next command.
+
+    \b
+    Example:
+      orthosurv status --run data/rotterdam
+    """
+    from orthosurv_cli.stages import status
+
+    return status.run(RunDirectory(run.root, quick=True))

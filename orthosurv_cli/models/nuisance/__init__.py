@@ -1,0 +1,1 @@
+"""Propensity and hazard models. Each back end has `fit(problem, …)` and `predict(parameters, x)`."""

@@ -1,0 +1,61 @@
+"""Training the `torch` back end on all folds at once. Imported only in a torch worker."""
+
+import numpy as np
+import torch
+
+from orthosurv_cli.models import networks
+from orthosurv_cli.models.features import Parameters
+from orthosurv_cli.models.nuisance.problem import SCORE_RANGE, HazardProblem
+from orthosurv_cli.models.perceptron import Schedule
+
+_DIFFERENCE_DECAY = 3.0  # arms usually differ less than patients do
+
+
+def fit_folds(
+    problem: HazardProblem,
+    training: list[np.ndarray],
+    stopping: list[np.ndarray],
+    schedule: Schedule,
+    device_name: str,
+    seed: int,
+) -> list[Parameters]:
+    device = networks.open_device(device_name, seed)
+    is_plain = schedule.patience is None  # the paper's network: one free output per step, from scratch
+    rank = problem.steps if is_plain else min(problem.steps, 3)
+    heads = 1 if problem.arm is None else 2
+
+    initial = []
+    for fold, rows in enumerate(training):
+        own = problem[rows]
+        weights = networks.initial_weights(
+            problem.features.x.shape[1], heads * rank, schedule, np.random.default_rng([seed, fold])
+        )
+        profiles = np.eye(rank) if is_plain else own.time_trends()[:rank] * np.array([[1], [0.5], [0.3]])[:rank]
+        baseline = np.zeros(problem.steps) if is_plain else own.baseline()
+        initial.append(weights | {"profiles": profiles, "baseline": baseline[None]})
+
+    outcome, arm = problem.outcome, np.zeros(len(problem)) if problem.arm is None else problem.arm - 0.5
+    columns = [arm, outcome.step, outcome.step + outcome.share, outcome.occurred, problem.weight]
+    table = torch.as_tensor(np.column_stack([*columns, problem.features.x]).astype(np.float32), device=device)
+    steps = torch.arange(problem.steps, device=device)
+    is_atom = torch.as_tensor(problem.is_atom, device=device)
+
+    def row_loss(weights: networks.Weights, rows: torch.Tensor, is_training: bool) -> torch.Tensor:
+        batch = table[rows]
+        sign, last, reach, occurred, weight = batch[..., :5].split(1, dim=2)
+        factors = networks.forward(weights, batch[..., 5:], schedule, is_training)
+        if heads == 2:
+            common, difference = factors.split(rank, dim=2)
+            factors = torch.addcmul(common, sign, difference)
+        score = torch.baddbmm(weights["baseline"], factors, weights["profiles"])
+        with torch.no_grad():
+            exposure, jumps = (reach - steps).clamp_(0, 1), (last == steps) * occurred
+            odds = score.clamp(*SCORE_RANGE).exp_()
+            if not is_training:
+                return ((exposure * torch.where(is_atom, odds.log1p(), odds) - jumps * score) * weight).sum(dim=2)
+            mean = odds.div_(odds * is_atom + 1).clamp_(max=20)
+            slope = mean.mul_(exposure).sub_(jumps).mul_(weight)
+        return (score * slope).sum(dim=2)  # not the loss, but it has the loss's gradient at less cost
+
+    decay = {f"weight{len(schedule.widths)}": np.repeat([1, _DIFFERENCE_DECAY][:heads], rank)}
+    return networks.train(initial, row_loss, training, stopping, schedule, device, seed, dict(decay))[0]

@@ -1,0 +1,163 @@
+"""Running model code in worker processes.
+
+torch and LightGBM crash when they share a process on macOS, so a worker serves one library for
+life, and the main process loads neither. Each task is single-threaded and its input does not
+depend on the number of workers, so no result does either.
+"""
+
+import atexit
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from orthosurv_cli.errors import OrthosurvError
+from orthosurv_cli.models.worker_process import call
+from orthosurv_cli.threads import SINGLE_THREADED, available_cores
+
+Library = Literal["numpy", "lightgbm", "torch", "sklearn", "user"]
+_START = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
+    "from orthosurv_cli.models.worker_process import serve; serve(sys.argv[1])"
+)
+
+
+@dataclass(frozen=True)
+class Task:
+    function: str  # module:name, so that the main process need not import it
+    arguments: tuple[Any, ...]
+    library: Library = "numpy"
+
+
+class _Worker:
+    def __init__(self, library: Library) -> None:
+        self.library = library
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START, library, *filter(None, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | SINGLE_THREADED,
+        )
+
+    def call(self, task: Task) -> Any:
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests is not None and replies is not None
+        try:
+            pickle.dump((task.function, task.arguments), requests, pickle.HIGHEST_PROTOCOL)
+            requests.flush()
+            succeeded, result = pickle.load(replies)
+        except (EOFError, OSError, pickle.UnpicklingError) as error:
+            raise OrthosurvError(
+                f"A {self.library} worker stopped with status {self._process.wait()}, perhaps out of memory. "
+                "Run again with fewer --threads."
+            ) from error
+        if not succeeded:
+            raise result
+        return result
+
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        for pipe in (self._process.stdin, self._process.stdout):
+            with suppress(OSError):
+                if pipe is not None:
+                    pipe.close()
+
+
+# Idle workers outlive a stage, so that a sweep imports each library once.
+_idle: list[_Worker] = []
+_idle_lock = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
+
+
+@atexit.register
+def stop_idle_workers() -> None:
+    with _idle_lock:
+        while _idle:
+            _idle.pop().stop()
+
+
+def _take(library: Library) -> _Worker:
+    with _idle_lock:
+        for worker in [worker for worker in _idle if worker.library == library]:
+            _idle.remove(worker)
+            if worker.is_alive():
+                return worker
+            worker.stop()
+    return _Worker(library)
+
+
+def warm_up(library: Library) -> None:
+    """Start a worker now, so that its imports overlap with the caller's own start-up."""
+    worker = _take(library)
+    with _idle_lock:
+        _idle.append(worker)
+
+
+class Workers:
+    """Runs at most `threads` tasks at a time. Use as a context manager."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.threads = threads or available_cores()
+        self._executor = ThreadPoolExecutor(self.threads)
+        self._busy: set[_Worker] = set()
+        self._in_process = threading.Lock()
+        self._closed = False
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed = True
+        self._executor.shutdown(wait=False, cancel_futures=True)
+        for worker in list(self._busy):
+            worker.stop()
+
+    def submit(self, task: Task) -> Future[Any]:
+        return self._executor.submit(self._run, task)
+
+    def map(self, tasks: Iterable[Task], ahead: int | None = None) -> Iterator[Any]:
+        """Results in order. Only `ahead` tasks are drawn early, which bounds the memory they hold."""
+        pending: deque[Future[Any]] = deque()
+        for task in tasks:
+            pending.append(self.submit(task))
+            if len(pending) > (ahead or 2 * self.threads):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+    def _run(self, task: Task) -> Any:
+        # One NumPy task at a time runs here; more would queue for the interpreter lock.
+        if task.library == "numpy" and self._in_process.acquire(blocking=False):
+            try:
+                return call(task.function, task.arguments)
+            finally:
+                self._in_process.release()
+        worker = _take("lightgbm" if task.library == "numpy" else task.library)
+        self._busy.add(worker)
+        try:
+            if self._closed:
+                raise OrthosurvError("Stopped.")
+            result = worker.call(task)
+        except BaseException:
+            worker.stop()
+            raise
+        finally:
+            self._busy.discard(worker)
+        if task.library == "user":  # it may have loaded anything, and its files may change
+            worker.stop()
+        else:
+            with _idle_lock:
+                _idle.append(worker)
+        return result

@@ -1,0 +1,85 @@
+"""What every synthetic population offers: draws, and exact curves to compare estimates with."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+import pandas as pd
+
+from orthosurv_cli.cohort import Cohort
+from orthosurv_cli.scores.target import Target
+
+_MARGINAL_POINTS = 2048
+_QUADRATURE_POINTS = 96
+
+
+class Population(ABC):
+    """Covariates are independent columns `x0, x1, …`; `arm` is 0, 1 or one such value per row."""
+
+    dimension: int
+    default_rows: int
+    horizons: tuple[float, ...]
+    rmst_horizon: float
+    is_discrete: bool
+
+    @abstractmethod
+    def from_uniform(self, uniform: np.ndarray) -> np.ndarray:
+        """Covariates from independent uniforms of the same shape."""
+
+    @abstractmethod
+    def propensity(self, x: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def survival(self, x: np.ndarray, arm: np.ndarray | int, time: float) -> np.ndarray:
+        """P(T > time | x, arm)."""
+
+    @abstractmethod
+    def uncensored(self, x: np.ndarray, arm: np.ndarray | int, time: float) -> np.ndarray:
+        """P(C > time | x, arm)."""
+
+    @abstractmethod
+    def draw_times(self, x: np.ndarray, arm: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Event and censoring times."""
+
+    def draw_covariates(self, rows: int, rng: np.random.Generator) -> pd.DataFrame:
+        x = self.from_uniform(rng.random((rows, self.dimension)))
+        return pd.DataFrame(x, columns=[f"x{index}" for index in range(self.dimension)])
+
+    def draw(self, rows: int, n_test: int, seed: int) -> tuple[Cohort, pd.DataFrame]:
+        """A cohort, and fresh covariates that do not depend on its size."""
+        rng, test_rng = np.random.default_rng(seed).spawn(2)
+        covariates = self.draw_covariates(rows, rng)
+        x = covariates.to_numpy()
+        arm = (rng.random(rows) < self.propensity(x)).astype(np.int8)
+        event_time, censoring_time = self.draw_times(x, arm, rng)
+        time = np.minimum(event_time, censoring_time).astype(float)
+        cohort = Cohort(covariates, arm, time, event_time <= censoring_time, event_time >= censoring_time)
+        return cohort, self.draw_covariates(n_test, test_rng)
+
+    def restricted_mean(self, x: np.ndarray, arm: int, horizon: float) -> np.ndarray:
+        """The area under the survival curve up to the horizon."""
+        if self.is_discrete:
+            times = np.arange(np.ceil(horizon))
+            widths = np.minimum(horizon - times, 1)
+        else:
+            # Gauss-Legendre in √t, which is smooth even where the hazard is infinite at 0.
+            nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_POINTS)
+            root = (nodes + 1) / 2
+            times, widths = horizon * root**2, horizon * root * weights
+        areas = (width * self.survival(x, arm, time) for time, width in zip(times, widths, strict=True))
+        return sum(areas, np.zeros(len(x)))
+
+    def truth(self, covariates: pd.DataFrame, target: Target, horizon: float) -> np.ndarray:
+        x = covariates.to_numpy(dtype=float)
+        hidden = ~covariates.columns.isin(target.given)
+        if not target.given or not hidden.any():
+            return self._conditional_truth(x, target, horizon)
+        from scipy.stats import qmc
+
+        # The covariates are independent, so those left out are integrated over their own law.
+        points = self.from_uniform(qmc.Sobol(self.dimension, seed=0).random(_MARGINAL_POINTS))
+        return np.array([self._conditional_truth(np.where(hidden, points, row), target, horizon).mean() for row in x])
+
+    def _conditional_truth(self, x: np.ndarray, target: Target, horizon: float) -> np.ndarray:
+        value = self.restricted_mean if target.estimand == "rmst" else self.survival
+        terms = (sign * value(x, arm, horizon) for arm, sign in enumerate(target.contrast) if sign)
+        return sum(terms, np.zeros(len(x)))

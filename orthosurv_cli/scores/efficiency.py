@@ -1,0 +1,63 @@
+"""How much information a weighting keeps, and the choice that `--learner auto` makes from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# A weighting that is orthogonal whatever the second stage is preferred unless it is this much noisier.
+_TOLERATED_VARIANCE_RATIO = 1.15
+
+
+def effective_sample_size(weight: np.ndarray) -> np.ndarray:
+    """Kish's (Σ w)² / Σ w² down each column."""
+    scaled = weight / np.maximum(weight.max(axis=0), np.finfo(float).tiny)
+    return scaled.sum(axis=0) ** 2 / np.maximum(np.sum(scaled**2, axis=0), 1)
+
+
+def inverse_variance(variance: np.ndarray) -> np.ndarray:
+    """f = 1 / max(v, its lower quartile), down each column.
+
+    Where a quarter of the rows have next to no variance, a share of the median stands in for
+    the quartile; where most have none, the weights are equal.
+    """
+    quartile, median = np.quantile(variance, [0.25, 0.5], axis=0)
+    floor = np.maximum(quartile, 1e-3 * median)
+    return np.divide(1, np.maximum(variance, floor), out=np.ones_like(variance), where=floor > 0)
+
+
+def average_variance(f: np.ndarray, variance: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The variance of the f-weighted mean of scores whose own variances are given, per column."""
+    share = weight[:, None] * f
+    share = share / share.sum(axis=0)
+    return np.sum(share**2 * variance, axis=0)
+
+
+@dataclass(frozen=True)
+class Choice:
+    learner: str
+    reason: str
+    variance_ratios: dict[str, float]  # each candidate's against DR, geometric mean over horizons
+
+
+def choose_learner(variances: dict[str, np.ndarray]) -> Choice:
+    """The first candidate whose weighted average is nearly as precise as the best. List them simplest first.
+
+    Losses under different weights are not comparable; the variance of the average is, and
+    it comes from the nuisances alone, so the choice does not chase noise in the outcomes.
+    """
+    informative = variances["DR"] > 0
+    ratios = {
+        learner: float(np.exp(np.mean(np.log(np.maximum(value[informative] / variances["DR"][informative], 1e-300)))))
+        if informative.any()
+        else 1.0
+        for learner, value in variances.items()
+    }
+    chosen = next(name for name, ratio in ratios.items() if ratio <= _TOLERATED_VARIANCE_RATIO * min(ratios.values()))
+    if chosen == "DR":
+        reason = (
+            f"no weighting cuts the variance by more than {1 - min(ratios.values()):.0%}, so all rows count equally"
+        )
+    else:
+        cut = f"{1 - ratios[chosen]:.0%}" if ratios[chosen] > 0.01 else "over 99%"
+        reason = f"it cuts the variance of the average by {cut} against DR, and no simpler weighting comes close"
+    return Choice(chosen, reason, ratios)

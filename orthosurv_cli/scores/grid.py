@@ -1,0 +1,97 @@
+"""The time axis as a sequence of steps. Discrete time is the case where every step is an atom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+MAX_DISCRETE_TIMES = 64
+_MAX_PIECES = 16
+_ROWS_PER_PIECE = 40
+_ATOM_SHARE = 0.03  # of the exits up to the last horizon
+_MIN_ATOM_ROWS = 5
+_SAME_TIME = 1e-9  # relative: 3 × 0.1 is the horizon 0.3
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Step k is an atom (the instant ends[k]) or a piece (constant hazard from ends[k−1] to ends[k]).
+
+    A step's hazard is the probability of failing in it, given survival to its start, so
+    nothing that is fitted depends on the unit of time. Every horizon is the end of a step.
+    """
+
+    ends: np.ndarray
+    is_atom: np.ndarray
+    horizons: tuple[float, ...]
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    @property
+    def is_discrete(self) -> bool:
+        return bool(self.is_atom.all())
+
+    @property
+    def starts(self) -> np.ndarray:
+        """For an atom, the start of the gap before it, in which nothing happens."""
+        return np.concatenate([[0.0], self.ends[:-1]])
+
+    def steps_through(self, horizon: float) -> int:
+        """How many steps lead to S(horizon): the paper's t + 1."""
+        steps = int(np.searchsorted(self.ends, horizon, side="right"))
+        if steps == 0 or self.ends[steps - 1] != horizon:
+            raise ValueError(f"{horizon} is not the end of a step")
+        return steps
+
+    def steps_before(self, horizon: float) -> int:
+        """How many steps lie strictly before the horizon: those of the paper's t − 1."""
+        steps = self.steps_through(horizon)
+        return steps - int(self.is_atom[steps - 1])
+
+    def locate(self, time: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each subject's last step (len(self) if past the grid) and the share of it spent at risk.
+
+        A subject censored at exactly the end of a piece has survived that piece.
+        """
+        time = snap(time, self.horizons)
+        left, right = (np.searchsorted(self.ends, time, side=side) for side in ("left", "right"))  # type: ignore[call-overload]
+        previous = np.maximum(right - 1, 0)
+        on_atom = self.is_atom[previous] & (self.ends[previous] == time)
+        step = np.where(on_atom, previous, np.where(event, left, right))
+        inside = np.minimum(step, len(self) - 1)
+        width = (self.ends - self.starts)[inside]
+        share = (time - self.starts[inside]) / np.where(width > 0, width, 1)
+        return step, np.where(self.is_atom[inside] | (step == len(self)), 1.0, share)
+
+
+def snap(time: np.ndarray, horizons: Sequence[float]) -> np.ndarray:
+    """Times that differ from a horizon only by floating-point rounding are that horizon."""
+    for horizon in horizons:
+        time = np.where(np.abs(time - horizon) <= _SAME_TIME * horizon, horizon, time)
+    return time
+
+
+def build_grid(time: np.ndarray, horizons: Sequence[float]) -> Grid:
+    """Atoms at every time where there are few; otherwise pieces between quantiles of the times.
+
+    Time 0 and any time that many subjects share, such as a scheduled visit, stay atoms: a
+    constant hazard cannot describe them.
+    """
+    horizons = tuple(sorted({float(horizon) for horizon in horizons}))
+    time = snap(time, horizons)
+    exits = time[time <= horizons[-1]]
+    values, counts = np.unique(exits, return_counts=True)
+    if len(values) <= MAX_DISCRETE_TIMES:
+        ends = np.union1d(values, horizons)
+        return Grid(ends, np.ones(len(ends), bool), horizons)
+
+    is_heavy = (values == 0) | (counts >= max(_MIN_ATOM_ROWS, _ATOM_SHARE * len(exits)))
+    atoms = np.union1d(values[is_heavy], [0.0] if horizons[0] == 0 else [])
+    spread = exits[~np.isin(exits, atoms)]
+    pieces = int(np.clip(len(spread) // _ROWS_PER_PIECE, 4, _MAX_PIECES))
+    edges = np.quantile(spread, np.arange(1, pieces) / pieces, method="lower")
+    piece_ends = np.setdiff1d(np.concatenate([edges, atoms, horizons]), [0.0])
+    ends = np.concatenate([piece_ends, atoms])
+    order = np.argsort(ends, kind="stable")  # a piece comes before the atom at its end
+    return Grid(ends[order], (np.arange(len(ends)) >= len(piece_ends))[order], horizons)

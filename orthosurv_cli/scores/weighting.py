@@ -1,0 +1,107 @@
+"""Weighting functions f(π, S1, S0, G1, G0) and their derivatives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from orthosurv_cli.errors import InputError
+
+# Rows of a point [5, row]: the arguments of f. Curves are taken just before the horizon.
+PI, S1, S0, G1, G0 = range(5)
+ARGUMENTS = ("π", "S1", "S0", "G1", "G0")
+
+
+class Weighting(Protocol):
+    @property
+    def cancels(self) -> frozenset[str]:
+        """Of T, C and S, those whose probability f holds as a factor. These need no floor."""
+
+    def evaluate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """f [row] and its gradient [5, row]."""
+
+
+@dataclass(frozen=True)
+class ProductWeighting:
+    """The paper's learners: the product of each chosen probability over the arms in the target."""
+
+    cancels: frozenset[str]
+    arm: int | None = None
+
+    @classmethod
+    def named(cls, learner: str, arm: int | None = None) -> "ProductWeighting":
+        return cls(frozenset() if learner == "DR" else frozenset(learner.split("+")), arm)
+
+    def evaluate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        f, gradient = np.ones(point.shape[1]), np.zeros_like(point)
+        for arm in (0, 1) if self.arm is None else (self.arm,):
+            factors = {
+                "T": (PI, point[PI], 1) if arm else (PI, 1 - point[PI], -1),
+                "S": (S0 - arm, point[S0 - arm], 1),
+                "C": (G0 - arm, point[G0 - arm], 1),
+            }
+            for argument, value, slope in (factors[letter] for letter in sorted(self.cancels)):
+                gradient *= value  # the product rule
+                gradient[argument] += slope * f
+                f = f * value
+        return f, gradient
+
+
+class FunctionWeighting:
+    """A user's function of five arrays, differentiated numerically."""
+
+    # Five-point one-sided difference: exact for quartics, and it never leaves (0, 1].
+    _STENCIL = np.array([48, -36, 16, -3]) / 12
+
+    def __init__(self, function: Callable[..., np.ndarray], name: str) -> None:
+        self._function, self._name = function, name
+        self.cancels = frozenset(
+            letter
+            for letter, edges in {
+                "T": [(PI, 0), (PI, 1)],
+                "S": [(S1, 0), (S0, 0)],
+                "C": [(G1, 0), (G0, 0)],
+            }.items()
+            if all(self._vanishes(argument, edge) for argument, edge in edges)
+        )
+
+    def evaluate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        f, gradient = self._checked(point), np.zeros_like(point)
+        for argument, value in enumerate(point):
+            room = np.minimum(value, 1 - value) if argument == PI else value
+            # A power of two, so that the steps are exact in floating point; always inward.
+            step = np.exp2(np.floor(np.log2(room)) - 10) * (np.sign(0.5 - value + 1e-30) if argument == PI else -1)
+            moved = point.copy()
+            for multiple, coefficient in enumerate(self._STENCIL, start=1):
+                moved[argument] = value + multiple * step
+                gradient[argument] += coefficient * (self._checked(moved) - f) / step
+        return f, gradient
+
+    def _vanishes(self, argument: int, edge: int) -> bool:
+        """Whether f falls at least in proportion to the argument's distance from the edge."""
+        point = np.full((5, 2), 0.5)
+        distance = np.array([1e-7, 1e-10])
+        point[argument] = np.abs(edge - distance)
+        near, nearer = self._call(point) / distance
+        return bool(0 <= nearer <= 1.01 * near)
+
+    def _call(self, point: np.ndarray) -> np.ndarray:
+        try:
+            with np.errstate(all="ignore"):
+                return np.broadcast_to(np.asarray(self._function(*point.copy()), float), point.shape[1:])
+        except Exception as error:
+            raise InputError(
+                f"The weighting function {self._name} failed: {type(error).__name__}: {error}. It must take "
+                "five NumPy arrays (pi, s1, s0, g1, g0) and return one weight per row."
+            ) from error
+
+    def _checked(self, point: np.ndarray) -> np.ndarray:
+        f = self._call(point)
+        for row in np.flatnonzero(~np.isfinite(f) | (f < 0))[:1]:
+            where = ", ".join(f"{name}={value:.4g}" for name, value in zip(ARGUMENTS, point[:, row], strict=True))
+            raise InputError(
+                f"The weighting function {self._name} gives {f[row]:.4g} at {where}. "
+                "Change it so that every weight is finite and not negative."
+            )
+        return f
