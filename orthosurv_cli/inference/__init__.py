@@ -1,0 +1,1 @@
+"""Averages, curves, projections and checks: pure functions of scores and predictions."""

@@ -1,0 +1,94 @@
+"""The one routine that turns scores into an estimate, its influence values, a standard error and an interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+LEVEL = 0.95
+_ROUNDING = 1e-10  # of the scores' own size: a spread below this is floating-point noise
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Several estimates from the same sample. What cannot be computed is NaN, never a guess.
+
+    A unit is a cluster, or a row where there are none. The estimate's error is about the sum of
+    `influence` down a column, so `influence.T @ influence` is the covariance between columns.
+    """
+
+    estimate: np.ndarray  # [column]
+    influence: np.ndarray  # [unit, column]
+    units: np.ndarray  # [column]: how many equally weighted units would carry as much; one more than t's freedom
+
+    @property
+    def std_error(self) -> np.ndarray:
+        """NaN where there are under two effective units, or where the scores do not vary."""
+        spread = np.sqrt(np.sum(self.influence**2, axis=0))
+        return np.where((spread > 0) & (self.units >= 2 - 1e-9), spread, np.nan)
+
+    @property
+    def freedom(self) -> np.ndarray:
+        return np.maximum(self.units - 1, 1)
+
+    @property
+    def interval(self) -> tuple[np.ndarray, np.ndarray]:
+        margin = special.stdtrit(self.freedom, (1 + LEVEL) / 2) * self.std_error
+        return self.estimate - margin, self.estimate + margin
+
+    @property
+    def p_value(self) -> np.ndarray:
+        """Two-sided, against zero."""
+        return np.asarray(2 * special.stdtr(self.freedom, -np.abs(self.estimate) / self.std_error))
+
+    def combined(self, coefficients: np.ndarray) -> "Estimate":
+        """Linear combinations [column, new column], such as differences between columns."""
+        is_used = coefficients != 0
+        is_known = ~(is_used & ~np.isfinite(self.estimate)[:, None]).any(axis=0)
+        return Estimate(
+            np.where(is_known, np.nan_to_num(self.estimate) @ coefficients, np.nan),
+            np.where(is_known, np.nan_to_num(self.influence) @ coefficients, np.nan),
+            np.where(is_used, self.units[:, None], np.inf).min(axis=0),
+        )
+
+    def records(self) -> list[dict[str, float]]:
+        """For each column: estimate, std_error, ci_low and ci_high."""
+        keys, columns = ("estimate", "std_error", "ci_low", "ci_high"), (self.estimate, self.std_error, *self.interval)
+        return [dict(zip(keys, map(float, line), strict=True)) for line in zip(*columns, strict=True)]
+
+    @classmethod
+    def join(cls, parts: list["Estimate"]) -> "Estimate":
+        return cls(
+            np.concatenate([part.estimate for part in parts]),
+            np.hstack([part.influence for part in parts]),
+            np.concatenate([part.units for part in parts]),
+        )
+
+
+def unit_totals(values: np.ndarray, cluster: np.ndarray | None) -> np.ndarray:
+    """[row, column] summed within clusters, which are codes from 0."""
+    if cluster is None:
+        return values
+    return np.column_stack([np.bincount(cluster, column) for column in values.T])
+
+
+def weighted_average(
+    rho: np.ndarray, rho_phi: np.ndarray, weight: np.ndarray | None = None, cluster: np.ndarray | None = None
+) -> Estimate:
+    """θ = Σ wρφ / Σ wρ down each column of scores [row] or [row, column]; `rho` may be one column for all.
+
+    For a plain mean give ρ = 1; for a subgroup, give the other rows weight 0. A unit's influence
+    is Σ w (ρφ − ρθ) / Σ wρ over its rows, divided by √(1 − its share of Σ wρ) so that few or
+    unequal units do not understate the variance. With equal rows this is the textbook t interval.
+    """
+    rows = len(rho_phi)
+    row_weight = np.ones((rows, 1)) if weight is None else weight[:, None]
+    rho, rho_phi = np.broadcast_arrays(rho.reshape(rows, -1), rho_phi.reshape(rows, -1))
+    mass, total = unit_totals(row_weight * rho, cluster), unit_totals(row_weight * rho_phi, cluster)
+    # ρ is signed, so a sample's sum can fail to be positive. The ratio then means nothing.
+    denominator = np.where(mass.sum(axis=0) > 0, mass.sum(axis=0), np.nan)
+    share, total = mass / denominator, total / denominator
+    estimate = total.sum(axis=0)
+    influence = (total - share * estimate) / np.sqrt(1 - np.clip(share, 0, 0.75))
+    is_rounding = np.abs(influence).max(axis=0) <= _ROUNDING * np.abs(total).max(axis=0)
+    return Estimate(estimate, np.where(is_rounding, 0.0, influence), np.nan_to_num(1 / np.sum(share**2, axis=0)))
