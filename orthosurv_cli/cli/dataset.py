@@ -20,9 +20,7 @@ def _render(result: Result) -> str:
 
 @stage_command("dataset", _render)
 @click.argument("name", type=click.Choice(list(PUBLIC_STUDIES), case_sensitive=False))
-@click.option(
-    "--out", type=click.Path(), metavar="FILE", required=True, help="File to write: .csv, .tsv or .parquet."
-)
+@click.option("--out", type=click.Path(), metavar="FILE", required=True, help="File to write: .csv, .tsv or .parquet.")
 def command(run: RunDirectory, name: str, out: str) -> Result:
     """Write a public study to a file, to try orthosurv on.
 

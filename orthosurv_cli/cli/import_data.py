@@ -1,6 +1,7 @@
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.cli.options import NameList, Result, stage_command
@@ -22,9 +23,7 @@ def _render(result: Result) -> str:
         for covariate in result["covariates"]
     ]
     sections = [
-        "\n".join(
-            map(cell, [f"Imported {result['rows']:,}{of_all} rows from {source['file']}.", *_roles(result)])
-        ),
+        "\n".join(map(cell, [f"Imported {result['rows']:,}{of_all} rows from {source['file']}.", *_roles(result)])),
         table(["arm", labels["treatment"], "rows", "events", "censored", "min time", "median", "max"], arms),
         table(["covariate", "kind", "missing", "values"], covariates)
         if covariates
@@ -72,10 +71,13 @@ def _values(covariate: dict[str, Any]) -> str:
 @click.option("--event", metavar="COLUMN", required=True, help="Whether the event happened at that time.")
 @click.option("--treatment", metavar="COLUMN", required=True, help="The arm.")
 @click.option(
-    "--covariates", type=NameList(), help="Baseline columns to use (default: all others; '': none)."
+    "--covariates",
+    type=NameList(),
+    multiple=True,
+    help="Baseline columns to use (default: all others; '': none).",
 )
-@click.option("--exclude", type=NameList(), default=(), help="Use all other columns but these.")
-@click.option("--categorical", type=NameList(), default=(), help="Covariates whose numbers are only codes.")
+@click.option("--exclude", type=NameList(), multiple=True, help="Use all other columns but these.")
+@click.option("--categorical", type=NameList(), multiple=True, help="Covariates whose numbers are only codes.")
 @click.option(
     "--event-value",
     multiple=True,
@@ -93,15 +95,9 @@ def _values(covariate: dict[str, Any]) -> str:
     metavar="COLUMN",
     help="Recorded ties: 1 where follow-up ended at the row's time, with or without the event.",
 )
-@click.option(
-    "--drop-invalid", is_flag=True, help="Leave out, and count, rows whose time, event or arm is unusable."
-)
-@click.option(
-    "--exact-labels", is_flag=True, help="Keep apart labels that differ only in case, such as Aa, AA."
-)
-@click.option(
-    "--date-order", type=click.Choice(DATE_ORDERS, case_sensitive=False), help="How to read 01/02/2020."
-)
+@click.option("--drop-invalid", is_flag=True, help="Leave out, and count, rows whose time, event or arm is unusable.")
+@click.option("--exact-labels", is_flag=True, help="Keep apart labels that differ only in case, such as Aa, AA.")
+@click.option("--date-order", type=click.Choice(DATE_ORDERS, case_sensitive=False), help="How to read 01/02/2020.")
 @reading_options
 def command(run: RunDirectory, **flags: Any) -> Result:
     """Read and check a study, with one row per subject.
@@ -116,4 +112,9 @@ def command(run: RunDirectory, **flags: Any) -> Result:
     """
     from orthosurv_cli.stages import import_data
 
+    # A repeated list adds to the earlier one; were it to replace it, confounders would vanish unseen.
+    for flag in ("covariates", "exclude", "categorical"):
+        flags[flag] = tuple(name for names in flags[flag] for name in names)
+    if click.get_current_context().get_parameter_source("covariates") is ParameterSource.DEFAULT:
+        flags["covariates"] = None
     return import_data.run(run, import_data.Settings(**flags))

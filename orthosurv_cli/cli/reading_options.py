@@ -6,9 +6,7 @@ from orthosurv_cli.cli.options import combine
 
 reading_options = combine(
     click.option("--encoding", metavar="NAME", help="Text encoding, such as cp1252 (default: detected)."),
-    click.option(
-        "--delimiter", metavar="MARK", help="comma, semicolon, tab, pipe or space (default: detected)."
-    ),
+    click.option("--delimiter", metavar="MARK", help="comma, semicolon, tab, pipe or space (default: detected)."),
     click.option("--decimal", metavar="MARK", help="Decimal mark: point or comma (default: detected)."),
     click.option("--sheet", metavar="NAME", help="Sheet of a workbook, by name or by position from 1."),
     click.option(
@@ -17,9 +15,7 @@ reading_options = combine(
         metavar="N",
         help="Line that holds the column names, from 1 (default: detected).",
     ),
-    click.option(
-        "--missing", multiple=True, metavar="TEXT", help="Also means missing, such as -999. Repeatable."
-    ),
+    click.option("--missing", multiple=True, metavar="TEXT", help="Also means missing, such as -999. Repeatable."),
     click.option(
         "--not-missing",
         multiple=True,

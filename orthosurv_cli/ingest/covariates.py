@@ -51,9 +51,7 @@ def read_covariates(table: Table, study: Study, roles: dict[str, Column], outcom
             kept[name] = values
         except Unusable as unusable:
             if is_named and unusable.remedy:
-                raise InputError(
-                    f"{quoted(name)} cannot be a covariate: {unusable}. {unusable.remedy}"
-                ) from None
+                raise InputError(f"{quoted(name)} cannot be a covariate: {unusable}. {unusable.remedy}") from None
             left_out[name] = str(unusable)
             warn(f"Left {quoted(name)} out of the covariates: {unusable}.")
     return Covariates(pd.DataFrame(kept, index=pd.RangeIndex(len(table)), copy=False), left_out)
@@ -124,6 +122,11 @@ def _categories(table: Table, column: Column, study: Study) -> pd.Categorical:
     names = [tidy(labels.meanings.get(name, name)) for name in labels.names]
     if len(set(names)) < len(names) or not all(names):
         names = labels.names  # the file gives two codes one label
+    if twins := [name for name in names if name.endswith(".") and name[:-1] in names]:
+        warn(
+            f"{quoted(column.name)} has both {quoted(twins[0][:-1])} and {quoted(twins[0])}, kept as two "
+            "levels. Correct the file if they are one."
+        )
     order = sorted(range(len(names)), key=lambda code: (label_key(names[code]), names[code]))
     categories = pd.Categorical.from_codes(labels.codes, categories=pd.Index(names, dtype=str))
     return categories.reorder_categories([names[code] for code in order])

@@ -13,9 +13,7 @@ from orthosurv_cli.ingest.study import DATE_ORDERS
 from orthosurv_cli.ingest.table import Column, Table
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {
-    name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), start=1) for length in (3, 4, 9)
-}
+_MONTHS = {name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), start=1) for length in (3, 4, 9)}
 _CLOCK = re.compile(
     r"(?:[t :]|, )(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(am|pm)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
@@ -140,9 +138,7 @@ def _seconds(key: str, order: str) -> float:
     year = int(parts[0])
     year += 0 if len(parts[0]) == 4 else 2000 if year < 50 else 1900
     try:
-        moment = datetime(year, int(parts[1]), int(parts[2])) + (
-            _time_of_day(clock) if clock else timedelta()
-        )
+        moment = datetime(year, int(parts[1]), int(parts[2])) + (_time_of_day(clock) if clock else timedelta())
     except (ValueError, OverflowError):
         return np.nan
     return (moment - _EPOCH).total_seconds() if year in _YEARS else np.nan

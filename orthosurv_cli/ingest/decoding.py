@@ -56,13 +56,11 @@ def _read_bytes(path: Path) -> bytes:
                 check_size(path, rows=lines - 1)
                 if max(size, path.stat().st_size) > MAX_TEXT_BYTES:
                     raise InputError(
-                        f"{path} holds more text than the limit of {MAX_TEXT_BYTES:,} bytes. Save it as "
-                        "Parquet."
+                        f"{path} holds more text than the limit of {MAX_TEXT_BYTES:,} bytes. Save it as Parquet."
                     )
                 if len(block) == _BLOCK_BYTES and b"\n" not in block and b"\r" not in block:
                     raise InputError(
-                        f"{path} has a line of over {_BLOCK_BYTES:,} bytes, so it is not a table. Check the "
-                        "path."
+                        f"{path} has a line of over {_BLOCK_BYTES:,} bytes, so it is not a table. Check the path."
                     )
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path} is a damaged or truncated gzip file ({error}). Copy it again.") from error
@@ -93,9 +91,7 @@ def _convert(path: Path, raw: bytes, encoding: str) -> bytes:
 
 def _convert_code_page(path: Path, raw: bytes, first_bad: int) -> bytes:
     """No file says which code page it is in. Numbers are the same in all, so guess, and show the guess."""
-    cells = (
-        match.group() for match in re.finditer(rb'[^,;\t|"\r\n]+', raw[: first_bad + 1_000_000][-2_000_000:])
-    )
+    cells = (match.group() for match in re.finditer(rb'[^,;\t|"\r\n]+', raw[: first_bad + 1_000_000][-2_000_000:]))
     samples = list(dict.fromkeys(cell for cell in cells if not cell.isascii()))[:500]
     as_utf8 = [sample for sample in samples if "\ufffd" not in sample.decode(errors="replace")]
     encoding = None if 2 * len(as_utf8) >= len(samples) else _likely_code_page(samples)
@@ -106,9 +102,7 @@ def _convert_code_page(path: Path, raw: bytes, first_bad: int) -> bytes:
         )
     converted = _convert(path, raw, encoding)
     examples = quoted_list((sample.decode(encoding, "replace") for sample in samples[:3]), 3)
-    warn(
-        f"{path.name} is not UTF-8. Read as {encoding}, it has {examples}. If that is wrong, give --encoding."
-    )
+    warn(f"{path.name} is not UTF-8. Read as {encoding}, it has {examples}. If that is wrong, give --encoding.")
     return converted
 
 

@@ -40,9 +40,7 @@ def read_delimited(path: Path, options: ReadOptions, expected: Sequence[str]) ->
     if not headers:
         next(_records(path, data, candidates[0]), None)  # names a quote that swallowed the header
         raise layout.no_header(path, options.header_row)
-    delimiter = max(
-        headers, key=lambda mark: (layout.names_found(headers[mark][1], expected), len(headers[mark][1]))
-    )
+    delimiter = max(headers, key=lambda mark: (layout.names_found(headers[mark][1], expected), len(headers[mark][1])))
     line, names = headers[delimiter]
     check_size(path, columns=len(names))
     layout.account_for_titles(path, heads[delimiter], (line, names), is_given=bool(options.header_row))
@@ -144,9 +142,7 @@ def _rows(path: Path, records: Iterator[Record], delimiter: str, width: int) -> 
             continue
         # Every row may end in a separator. One that alone has a spare cell has been pushed to the right.
         data_width = data_width or len(cells)
-        if len(cells) < width or (
-            len(cells) > width and (len(cells) != data_width or "".join(cells[width:]).strip())
-        ):
+        if len(cells) < width or (len(cells) > width and (len(cells) != data_width or "".join(cells[width:]).strip())):
             raise _ragged(path, (line, cells), delimiter, width)
         if len(cells) != data_width:
             raise InputError(

@@ -36,13 +36,12 @@ def check_subjects(table: Table, roles: dict[str, Column], clusters: np.ndarray 
                 f"{found} Each row must be one subject followed from time 0, so reduce start-stop data to "
                 "one row each. If the rows are separate units of one person or group, such as eyes or "
                 f"episodes, give --cluster {shlex.quote(column.name)}. If another column identifies "
-                "subjects, give it to --id."
+                "subjects, give it to --id; if this one does not, rename it."
             )
         is_split = pd.Series(clusters[repeated]).groupby(ids[repeated].to_numpy()).nunique().max() > 1
         warn(
             f"{found} Each row counts as a subject followed from time 0, which is wrong for start-stop "
-            "intervals."
-            + (" Some ids span clusters, and those rows count as independent." if is_split else "")
+            "intervals." + (" Some ids span clusters, and those rows count as independent." if is_split else "")
         )
 
 
@@ -79,9 +78,7 @@ def check_cohort(cohort: Cohort, arm_labels: tuple[str, str]) -> None:
     if cohort.cluster is not None:
         _check_clusters(int(cohort.cluster.max()) + 1)
     if cohort.weight is not None and (size := len(cohort) / np.mean(cohort.unit_weight**2)) < len(cohort) / 5:
-        warn(
-            f"The weights are so uneven that {len(cohort):,} rows count as about {size:,.0f}. Check --weight."
-        )
+        warn(f"The weights are so uneven that {len(cohort):,} rows count as about {size:,.0f}. Check --weight.")
     if cohort.propensity is not None:
         _check_propensity(cohort, cohort.propensity)
     if cohort.censored is not None and not (cohort.event & cohort.censored).any():

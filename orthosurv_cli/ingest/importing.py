@@ -14,10 +14,10 @@ from orthosurv_cli.ingest.covariates import read_covariates
 from orthosurv_cli.ingest.dates import elapsed, holds_dates
 from orthosurv_cli.ingest.indicators import Arms, Events, read_arms, read_censored, read_events
 from orthosurv_cli.ingest.labels import read_identifiers, read_labels
-from orthosurv_cli.ingest.numbers import read_numbers
+from orthosurv_cli.ingest.numbers import LARGEST, read_numbers
 from orthosurv_cli.ingest.options import ReadOptions
 from orthosurv_cli.ingest.reading import read_table
-from orthosurv_cli.ingest.screening import Outcomes
+from orthosurv_cli.ingest.screening import Outcomes, warn_of_stand_ins
 from orthosurv_cli.ingest.spelling import counted, quoted
 from orthosurv_cli.ingest.study import Study
 from orthosurv_cli.ingest.table import Column, Table
@@ -43,8 +43,7 @@ def import_cohort(study: Study, options: ReadOptions) -> Imported:
     known = study.propensity_number
     if known is not None and not 0 < known < 1:
         raise InputError(
-            f"--propensity {study.propensity} is not a probability between 0 and 1. For a 1:1 trial, give "
-            "0.5."
+            f"--propensity {study.propensity} is not a probability between 0 and 1. For a 1:1 trial, give 0.5."
         )
     expected = [*study.named_columns().values(), *(study.covariates or ())]
     whole = read_table(Path(study.file), options, expected)
@@ -64,6 +63,8 @@ def import_cohort(study: Study, options: ReadOptions) -> Imported:
     roles = _roles(table, study)
     values = {role: column[valid] for role, column in values.items()}
     outcomes = Outcomes(values["time"] + 0.0, values["event"] == 1, values["treatment"].astype(np.int8))
+    if "time" in roles:
+        warn_of_stand_ins(roles["time"].name, outcomes.time)
     censored = values["censored"] == 1 if "censored" in values else None
     if censored is not None:
         design.check_ties(table, roles["censored"], outcomes.event, censored)
@@ -133,7 +134,7 @@ def _faults(values: dict[str, np.ndarray]) -> dict[tuple[str, str], np.ndarray]:
     faults = {}
     for role, column in values.items():
         faults["missing", role] = np.isnan(column)
-        faults["infinite", role] = np.isinf(column)
+        faults["infinite", role] = np.abs(column) > LARGEST
         faults["negative", role] = np.isfinite(column) & (column < 0)
     if "weight" in values:
         faults["zero", "weight"] = values["weight"] == 0
@@ -149,16 +150,14 @@ def _valid_rows(
         return np.ones(len(table), bool)
     invalid = np.logical_or.reduce(list(faults.values()))
     found = "; ".join(
-        f"{fault} {role} ({_source(role, roles)}) on {table.places(rows)}"
-        for (fault, role), rows in faults.items()
+        f"{fault} {role} ({_source(role, roles)}) on {table.places(rows)}" for (fault, role), rows in faults.items()
     )
     count = f"{invalid.sum():,} of {counted(len(table), 'row')}"
     if invalid.all():
         raise InputError(f"No row of {table.path} is valid: {found}. Check the columns that the flags name.")
     if not drop:
         raise InputError(
-            f"{count} in {table.path} cannot be used: {found}. Correct them, or leave them out with "
-            "--drop-invalid."
+            f"{count} in {table.path} cannot be used: {found}. Correct them, or leave them out with --drop-invalid."
         )
     warn(f"Left out {count}: {found}. That biases the results if they differ from the rows kept.")
     return np.asarray(~invalid)

@@ -12,10 +12,22 @@ from orthosurv_cli.ingest.spelling import label_key, quoted, words
 from orthosurv_cli.ingest.study import Study
 from orthosurv_cli.ingest.table import Column, Table
 
-_TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y"), True) | dict.fromkeys(
-    ("0", "false", "f", "no", "n"), False
-)
-_NO_EVENT_WORDS = {"cnsr", "censor", "censored", "censoring", "alive", "survived", "survivor", "living"}
+_TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y"), True) | dict.fromkeys(("0", "false", "f", "no", "n"), False)
+_NO_EVENT_WORDS = {
+    "cnsr",
+    "cens",
+    "censor",
+    "censored",
+    "censoring",
+    "alive",
+    "survived",
+    "survivor",
+    "living",
+}
+_OPPOSITES = {
+    "--event-value": ("the event", _NO_EVENT_WORDS),
+    "--treated": ("treated", {"control", "placebo", "untreated", "unexposed", "sham"}),
+}
 _MOST_CODES = 50
 
 
@@ -41,12 +53,11 @@ def read_arms(table: Table, column: Column, study: Study) -> Arms:
     treated = _chosen(labels, study.treated, "--treated", where)
     control = _chosen(labels, study.control, "--control", where)
     if len(labels.names) == 1:
-        raise InputError(
-            f"{where} An effect needs two arms: check --treatment, and that both are in the file."
-        )
+        raise InputError(f"{where} An effect needs two arms: check --treatment, and that both are in the file.")
     if not treated and not control and (truth := _as_truth(labels)) and len(set(truth)) == 2:
         treated = [code for code, is_true in enumerate(truth) if is_true]
         control = [code for code, is_true in enumerate(truth) if not is_true]
+        _refuse_reversed(column, labels, treated, "--treated", where)
     elif len(labels.names) > 2 and not (treated and control):
         raise InputError(
             f"{where} Choose the two arms to compare with --treated LABEL and --control LABEL; "
@@ -55,9 +66,7 @@ def read_arms(table: Table, column: Column, study: Study) -> Arms:
     elif not treated and not control:
         raise InputError(f"{where} Say which is the treated arm with --treated LABEL.")
     elif treated == control:
-        raise InputError(
-            f"--treated and --control are both {quoted(labels.names[treated[0]])}. Name two arms."
-        )
+        raise InputError(f"--treated and --control are both {quoted(labels.names[treated[0]])}. Name two arms.")
     treated, control = treated or [1 - control[0]], control or [1 - treated[0]]
     others = [code for code in range(len(labels.names)) if code not in (*treated, *control)]
     counts = labels.counts
@@ -73,19 +82,15 @@ def read_arms(table: Table, column: Column, study: Study) -> Arms:
 def read_events(table: Table, column: Column, event_values: tuple[str, ...]) -> Events:
     labels = _read_codes(table, column, "--event", doubtful_missing=True)
     where = f"The event column {quoted(column.name)} holds {labels.tally()}."
-    events = sorted(
-        {code for value in event_values for code in _chosen(labels, value, "--event-value", where)}
-    )
+    events = sorted({code for value in event_values for code in _chosen(labels, value, "--event-value", where)})
     if not event_values:
         truth = _as_truth(labels)
         if truth is None:
             advice = "Say which means the event with --event-value LABEL (repeatable)."
-            third = (
-                f" Every other code then counts as censoring. {_COMPETING}" if len(labels.names) > 2 else ""
-            )
+            third = f" Every other code then counts as censoring. {_COMPETING}" if len(labels.names) > 2 else ""
             raise InputError(f"{where} {advice}{third}")
         events = [code for code, is_true in enumerate(truth) if is_true]
-        _refuse_reversed(column, labels, events, where)
+        _refuse_reversed(column, labels, events, "--event-value", where)
     rest = [code for code in range(len(labels.names)) if code not in events]
     if len({_TRUTH.get(label_key(labels.names[code]), str(code)) for code in rest}) > 1:
         warn(f"In {quoted(column.name)}, all of {labels.tally(rest)} count as censoring. {_COMPETING}")
@@ -111,14 +116,15 @@ def read_censored(table: Table, column: Column) -> np.ndarray:
     return _indicator(labels, [code for code, is_true in enumerate(truth) if is_true])
 
 
-def _refuse_reversed(column: Column, labels: Labels, events: list[int], where: str) -> None:
-    """In CDISC's CNSR, and wherever a column is named for survivors, 1 means no event."""
-    names = [column.name, *(labels.meanings.get(labels.names[code], "") for code in events)]
-    if events and any(_NO_EVENT_WORDS.intersection(words(name)) for name in names):
-        choices = " or ".join(f"--event-value {shlex.quote(name)}" for name in labels.names)
+def _refuse_reversed(column: Column, labels: Labels, ones: list[int], flag: str, where: str) -> None:
+    """In CDISC's CNSR, or a column named for survivors or controls, 1 means the opposite of the usual."""
+    meaning, opposites = _OPPOSITES[flag]
+    names = [labels.meanings.get(labels.names[code], column.name) for code in ones]
+    if any(opposites.intersection(words(name)) for name in names):
+        choices = " or ".join(f"{flag} {shlex.quote(name)}" for name in labels.names)
         raise InputError(
-            f"{where} Its name or labels suggest that {quoted(labels.names[events[0]])} means no event. "
-            f"Say which means the event: {choices}."
+            f"{where} Its name or labels suggest that {quoted(labels.names[ones[0]])} may not mean "
+            f"{meaning}. Say which does: {choices}."
         )
 
 

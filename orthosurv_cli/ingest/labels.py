@@ -48,9 +48,7 @@ class Labels:
         return listed([f"{quoted(self.shown(code))} ({counted(counts[code], 'row')})" for code in chosen], 12)
 
 
-def read_labels(
-    table: Table, column: Column, *, exact: bool = False, doubtful_missing: bool = False
-) -> Labels:
+def read_labels(table: Table, column: Column, *, exact: bool = False, doubtful_missing: bool = False) -> Labels:
     """Spellings that differ only in case are one label, unless `exact`."""
     codes, texts = column.distinct()
     counts = np.bincount(codes, minlength=len(texts))

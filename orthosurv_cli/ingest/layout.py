@@ -11,11 +11,12 @@ import pyarrow.compute as pc
 from orthosurv_cli.errors import InputError
 from orthosurv_cli.feedback import note, warn
 from orthosurv_cli.ingest.numbers import parse_numbers
-from orthosurv_cli.ingest.spelling import counted, label_key, name_key, quoted
+from orthosurv_cli.ingest.spelling import counted, label_key, name_key, quoted, quoted_list
 from orthosurv_cli.ingest.table import Table, blank_cells, named_columns
 
 HEAD_ROWS = 100  # how far down a header is looked for
 Record = tuple[int, list[str]]  # a line number and its cells
+_UNIT = re.compile(r"[-–]|[(\[]([^\W\d]|[%°])[^()\[\]]{0,20}[)\]]")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|totaal|somme|suma)\b.{0,20}")
 
 
@@ -67,8 +68,10 @@ def is_remark(cells: Sequence[str], *, after_gap: bool) -> bool:
 
 
 def without_decoration(table: Table) -> Table:
-    """The table under tidy names, without empty rows, rules, remarks or a row of totals."""
+    """The table under tidy names, without empty rows, rules, remarks, units or totals."""
     table = replace(table, columns=named_columns(table.path, table.columns))
+    if not table.columns:
+        raise no_header(table.path, None)
     # Few rows have an empty second cell, so the other columns are searched only in those.
     sparse = np.arange(len(table))
     for column in table.columns[1:]:
@@ -86,7 +89,7 @@ def without_decoration(table: Table) -> Table:
                 warn(f"Skipped the remark {quoted(text)} on line {table.lines[row]} of {table.path.name}.")
                 keep[row] = False
     table = table.take(keep)
-    return _without_totals(table.take(~_rules(table)))
+    return _without_totals(_without_units(table.take(~_rules(table))))
 
 
 def _rules(table: Table) -> np.ndarray:
@@ -99,6 +102,19 @@ def _rules(table: Table) -> np.ndarray:
     return is_rule
 
 
+def _without_units(table: Table) -> Table:
+    """A first row that holds only bracketed units and dashes belongs to the header."""
+    if len(table) < 2:
+        return table
+    cells = [column.cells[0].as_py() for column in table.columns]
+    filled = [text for cell in cells if cell is not None and (text := str(cell).strip())]
+    if len(filled) < 2 or not all(_UNIT.fullmatch(text) for text in filled):
+        return table
+    is_first = np.arange(len(table)) == 0
+    warn(f"Skipped {table.places(is_first)} of {table.path.name} as a row of units: {quoted_list(filled, 4)}.")
+    return table.take(~is_first)
+
+
 def _without_totals(table: Table) -> Table:
     """'Total' can be a real label, so a last row goes only if it also adds up a column."""
     if len(table) < 3:
@@ -109,9 +125,7 @@ def _without_totals(table: Table) -> Table:
         return table
     for column in table.columns:
         values = parse_numbers(table, column).values if column.cells.null_count < len(table) else np.zeros(1)
-        if np.count_nonzero(values[:-1] > 0) > 2 and np.isclose(
-            np.nansum(values[:-1]), values[-1], rtol=1e-4
-        ):
+        if np.count_nonzero(values[:-1] > 0) > 2 and np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4):
             warn(f"Skipped the totals on {table.places(is_last)} of {table.path.name}.")
             return table.take(~is_last)
     return table

@@ -25,9 +25,7 @@ class NewRows:
     ids: np.ndarray | None  # text
 
 
-def read_new_rows(
-    path: Path, schema: list[Covariate], options: ReadOptions, id_column: str | None = None
-) -> NewRows:
+def read_new_rows(path: Path, schema: list[Covariate], options: ReadOptions, id_column: str | None = None) -> NewRows:
     names = [covariate.name for covariate in schema]
     table = read_table(path, options, [*names, id_column] if id_column else names, only_expected=True)
     encoded: dict[str, np.ndarray | pd.Categorical] = {}
@@ -55,11 +53,7 @@ def _find_columns(table: Table, names: list[str]) -> list[Column]:
     found = {name: table.find(name) for name in names}
     claims = Counter(column.name for column in found.values() if column)
     # With covariates 'T' and 't', the file's one column 't' must not stand in for both.
-    absent = [
-        name
-        for name, column in found.items()
-        if not column or (claims[column.name] > 1 and column.name != name)
-    ]
+    absent = [name for name, column in found.items() if not column or (claims[column.name] > 1 and column.name != name)]
     if absent:
         spare = [column for column in table.columns if column.name not in claims]
         hint = replace(table, columns=spare).hint(absent[0]) if spare else ""
@@ -85,9 +79,7 @@ def _categories(table: Table, column: Column, covariate: Covariate) -> pd.Catego
         raise _too_many_levels(table, column, len(texts))
     levels = {level: position for position, level in enumerate(covariate.levels)}
     shared = Counter(label_key(level) for level in levels)
-    by_key = {
-        label_key(level): position for level, position in levels.items() if shared[label_key(level)] == 1
-    }
+    by_key = {label_key(level): position for level, position in levels.items() if shared[label_key(level)] == 1}
     # A level that training kept, such as NA under --not-missing, is never missing here.
     missing = missing_keys(table.options)
     recoded = np.full(len(texts), -1)

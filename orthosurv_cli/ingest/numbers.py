@@ -10,19 +10,17 @@ import pyarrow.compute as pc
 
 from orthosurv_cli.errors import InputError
 from orthosurv_cli.feedback import warn
-from orthosurv_cli.ingest.spelling import missing_keys, quoted, tidy
+from orthosurv_cli.ingest.spelling import missing_keys, narrowed, quoted, tidy
 from orthosurv_cli.ingest.table import Column, Table
 
 _SAMPLE_ROWS = 2_000
-_LARGEST = 1e30  # the models compute in single precision
+LARGEST = 1e30  # the models compute in single precision
 _OTHER_MARK = {".": ",", ",": "."}
 _NOTATION = {
     mark: rf"(?i)^[+-]?(inf(inity)?|(\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+|[{mark}]\d+)(e[+-]?\d+)?"
     rf"|(\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)[{mark}]\d*(e[+-]?\d+)?)$"
     for mark, other in _OTHER_MARK.items()
 }
-# Not Unicode's compatibility form, which would turn 10² into 102.
-_TO_ASCII = str.maketrans("０１２３４５６７８９．，－＋−’", "0123456789.,-+-'")
 
 
 @dataclass(frozen=True)
@@ -54,10 +52,10 @@ def read_numbers(table: Table, column: Column, remedy: str = "") -> np.ndarray:
 
 
 def refuse_infinite(table: Table, column: Column, values: np.ndarray) -> None:
-    if (infinite := np.abs(values) > _LARGEST).any():
+    if (infinite := np.abs(values) > LARGEST).any():
         raise InputError(
             f"Column {quoted(column.name)} of {table.path} has values that are infinite or beyond "
-            f"{_LARGEST:g}: {table.examples(column, infinite)}. Correct them, or give their text to "
+            f"{LARGEST:g}: {table.examples(column, infinite)}. Correct them, or give their text to "
             "--missing."
         )
 
@@ -100,7 +98,7 @@ def _parse_text(table: Table, column: Column) -> Numbers:
     texts = _in_ascii(texts)
     stored = np.full(len(codes), np.nan) if column.stored is None else column.stored
     is_written = np.isnan(stored)
-    keys = pc.utf8_lower(texts)
+    keys = pc.replace_substring(pc.utf8_lower(texts), "ß", "ss")  # as str.casefold
     missing = np.asarray(pc.is_in(keys, pa.array(missing_keys(table.options))))
     doubtful = np.asarray(pc.is_in(keys, pa.array(missing_keys(table.options, doubtful=True)))) & ~missing
     is_open = ~missing & ~doubtful & (np.bincount(codes[is_written], minlength=len(texts)) > 0)
@@ -176,6 +174,6 @@ def _matches(texts: pa.Array, pattern: str) -> np.ndarray:
 
 def _in_ascii(texts: pa.Array) -> pa.Array:
     texts = pc.utf8_trim_whitespace(texts)
-    odd = pc.invert(pc.string_is_ascii(texts))
-    tidied = [tidy(text).translate(_TO_ASCII) for text in texts.filter(odd).to_pylist()]
+    odd = pc.match_substring_regex(texts, r"[^ -~]|  ")
+    tidied = [narrowed(text) for text in texts.filter(odd).to_pylist()]
     return pc.replace_with_mask(texts, odd, pa.array(tidied, pa.string())) if tidied else texts

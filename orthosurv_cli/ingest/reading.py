@@ -24,9 +24,7 @@ _OTHER_FORMATS = (
 )
 
 
-def read_table(
-    path: Path, options: ReadOptions, expected: Sequence[str], *, only_expected: bool = False
-) -> Table:
+def read_table(path: Path, options: ReadOptions, expected: Sequence[str], *, only_expected: bool = False) -> Table:
     """The file's cells. The `expected` column names point to its sheet, header and delimiter.
 
     With `only_expected`, other columns may be left unread.
@@ -34,21 +32,16 @@ def read_table(
     suffix, start = path.suffix.lower(), _first_bytes(path)
     if suffix in _OTHER_FORMATS:
         raise InputError(
-            f"{path} is a {suffix} file, which orthosurv does not read. Unpack it, or save it as CSV or "
-            "Parquet."
+            f"{path} is a {suffix} file, which orthosurv does not read. Unpack it, or save it as CSV or Parquet."
         )
     is_workbook = start.startswith(_WORKBOOK_MAGIC)
     if options.sheet is not None and not is_workbook:
-        raise InputError(
-            f"{path} is not a workbook, so it has no sheet {options.sheet!r}. Leave out --sheet."
-        )
+        raise InputError(f"{path} is not a workbook, so it has no sheet {options.sheet!r}. Leave out --sheet.")
     if is_workbook:
         from orthosurv_cli.ingest.workbook import read_workbook
 
         table = read_workbook(path, options, expected)
-    elif suffix == ".parquet" or (
-        start.startswith(b"PAR1") and not start[4:5].decode("latin-1").isprintable()
-    ):
+    elif suffix == ".parquet" or (start.startswith(b"PAR1") and not start[4:5].decode("latin-1").isprintable()):
         table = read_parquet(path, options, expected if only_expected else None)
     elif suffix in STATISTICAL_READERS:
         table = read_statistical(path, options)

@@ -84,7 +84,7 @@ def screen(name: str, values: np.ndarray | pd.Categorical, outcomes: Outcomes, *
             "the effect: leave it out unless it was known by then."
         )
     if isinstance(values, np.ndarray):
-        _warn_of_stand_ins(name, np.asarray(distinct))
+        warn_of_stand_ins(name, np.asarray(distinct))
         if (parts & _CODE_WORDS or is_subject_name(name)) and len(distinct) > 2:
             warn(f"{quoted(name)} is named like a code but read as a quantity. See --categorical.")
 
@@ -149,21 +149,23 @@ def _screen_indicators(name: str, codes: np.ndarray, outcomes: Outcomes) -> None
 
 def _determines(codes: np.ndarray, indicator: np.ndarray) -> bool:
     """Whether each value occurs on one side only, where chance would rarely do that."""
-    rows, ones = np.bincount(codes), np.bincount(codes, weights=indicator)
+    rows = np.bincount(codes)
+    if len(rows) > len(codes) / 4 and rows.max() < len(codes) / 10:
+        return False  # a measurement that repeats only within pairs is not evidence enough
+    ones = np.bincount(codes, weights=indicator)
     if ((ones > 0) & (ones < rows)).any():
         return False
     share, rows = indicator.mean(), rows[rows > 0]
     with np.errstate(divide="ignore"):
         log_chance = np.logaddexp(rows * np.log(share), rows * np.log1p(-share)).sum()
-    # Pairs on one side, as with a cluster's size or a rare event, are not evidence enough.
-    is_coarse = len(rows) <= len(codes) / 4 or rows.max() >= len(codes) / 10
-    return bool(is_coarse and log_chance < np.log(1e-3 if len(rows) == 2 else 1e-6))
+    return bool(log_chance < np.log(1e-3 if len(rows) == 2 else 1e-6))
 
 
-def _warn_of_stand_ins(name: str, distinct: np.ndarray) -> None:
+def warn_of_stand_ins(name: str, values: np.ndarray) -> None:
+    extremes = {values.min(), values.max()}
     for number in _STAND_INS:
-        if len(distinct) > 1 and number in (distinct.min(), distinct.max()):
-            rest = distinct[distinct != number]
+        if number in extremes and len(extremes) > 1:
+            rest = values[values != number]
             if rest.min() >= 0 if number < 0 else rest.max() < number / 3:
                 warn(
                     f"{quoted(name)} has the value {number}, far from its others ({rest.min():g} to "

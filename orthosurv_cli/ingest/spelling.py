@@ -13,6 +13,8 @@ DOUBTFUL_MISSING = (
     *("#div/0!", "#value!", "#ref!", "#num!", "#name?"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+# Full-width forms and typographic marks only: Unicode's compatibility form would turn 10² into 102.
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {ord("−"): ord("-"), ord("’"): ord("'")}
 _WHOLE_NUMBER = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0{4,}|(0|1)\.000")
 
 
@@ -23,16 +25,20 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
+def narrowed(text: str) -> str:
+    return tidy(text).translate(_NARROW)
+
+
 def label_key(text: str) -> str:
     """Equal for labels that differ only in spaces, letter case or a trailing '.0'."""
-    key = unicodedata.normalize("NFKC", tidy(text)).casefold()
+    key = narrowed(text).casefold()
     whole = _WHOLE_NUMBER.fullmatch(key)
     return next(filter(None, whole.groups())) if whole else key
 
 
 def name_key(text: str) -> str:
     """Equal for column names such as 'Follow up', 'follow_up' and 'FOLLOW.UP'."""
-    return re.sub(r"(?<=\w)[ _.-]+(?=\w)", " ", unicodedata.normalize("NFKC", tidy(text)).casefold())
+    return re.sub(r"(?<=\w)[ _.-]+(?=\w)", " ", narrowed(text).casefold())
 
 
 def words(name: str) -> list[str]:

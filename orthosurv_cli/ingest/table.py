@@ -36,9 +36,7 @@ class Column:
             rest = pc.if_else(pc.or_(is_whole, pc.is_nan(cells)), None, cells).cast(pa.string())
             cells = pc.if_else(is_whole, whole, rest)
         elif not (self.is_text or pa.types.is_integer(cells.type)):
-            raise InputError(
-                f"Column {quoted(self.name)} holds {cells.type}, not numbers or text. Leave it out."
-            )
+            raise InputError(f"Column {quoted(self.name)} holds {cells.type}, not numbers or text. Leave it out.")
         return cells.cast(pa.string()).fill_null("")
 
     def distinct(self) -> tuple[np.ndarray, pa.Array]:
@@ -67,9 +65,7 @@ class Table:
         if rows.all():
             return self
         positions = np.flatnonzero(rows)
-        return replace(
-            self, columns=[column.take(positions) for column in self.columns], lines=self.lines[rows]
-        )
+        return replace(self, columns=[column.take(positions) for column in self.columns], lines=self.lines[rows])
 
     def find(self, name: str) -> Column | None:
         """The column with this name; failing that, the one that differs only in case or spacing."""
@@ -134,9 +130,7 @@ def named_columns(path: Path, columns: Sequence[Column]) -> list[Column]:
 
 def blank_cells(column: Column) -> np.ndarray:
     cells = column.cells
-    blank = (
-        pc.equal(pc.utf8_trim_whitespace(cells), "").fill_null(True) if column.is_text else cells.is_null()
-    )
+    blank = pc.equal(pc.utf8_trim_whitespace(cells), "").fill_null(True) if column.is_text else cells.is_null()
     return np.asarray(blank)
 
 

@@ -34,9 +34,7 @@ def read_parquet(path: Path, options: ReadOptions, only: Sequence[str] | None) -
             chosen = [name for name in names if name_key(name) in keys]
             # Where one is absent, read them all, so that the message can suggest another.
             is_enough = only is not None and {name_key(name) for name in chosen} == keys
-            content = file.read(
-                chosen if is_enough and len(set(names)) == len(names) else None, use_threads=False
-            )
+            content = file.read(chosen if is_enough and len(set(names)) == len(names) else None, use_threads=False)
             columns = [
                 Column(name, _plain(name, cells.combine_chunks()))
                 for name, cells in zip(content.column_names, content.columns, strict=True)
@@ -61,8 +59,7 @@ def read_statistical(path: Path, options: ReadOptions) -> Table:
         frame, about = read(str(path), **encoding)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError) as error:
         raise InputError(
-            f"{path} is not a readable {path.suffix} file ({error}). Give its --encoding, or export it as "
-            "CSV."
+            f"{path} is not a readable {path.suffix} file ({error}). Give its --encoding, or export it as CSV."
         ) from error
     check_size(path, rows=len(frame))
     columns = []

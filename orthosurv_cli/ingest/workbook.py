@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,7 @@ def read_workbook(path: Path, options: ReadOptions, expected: Sequence[str]) -> 
         with path.open("rb") as file:  # by content, because the suffix may be wrong
             book = CalamineWorkbook.from_filelike(file)
         sheet = _choose_sheet(path, book, options, expected)
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(
             f"{path} is not a readable workbook ({error}). Unpack it if it is an archive, remove any "
             "password, or save it again as .xlsx or CSV."
@@ -43,9 +44,7 @@ def read_workbook(path: Path, options: ReadOptions, expected: Sequence[str]) -> 
         raise layout.no_header(path, options.header_row)
     layout.account_for_titles(path, head, header, is_given=bool(options.header_row))
     line, names = header
-    if merged := [
-        first[0] + 1 for first, last in sheet.merged_cell_ranges or [] if last[0] > first[0] >= line
-    ]:
+    if merged := [first[0] + 1 for first, last in sheet.merged_cell_ranges or [] if last[0] > first[0] >= line]:
         warn(
             f"{path.name} has cells merged across rows, from row {min(merged)}. Only the first row of each "
             "has the value; the others are missing. Unmerge and fill them."
@@ -61,9 +60,7 @@ def _check_extent(path: Path) -> None:
         return
     with zipfile.ZipFile(path) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes. Save it as CSV."
-            )
+            raise InputError(f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes. Save it as CSV.")
         for name in archive.namelist():
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 continue
@@ -91,9 +88,7 @@ def _choose_sheet(path: Path, book: Any, options: ReadOptions, expected: Sequenc
         by_position = {str(position): name for position, name in enumerate(names, start=1)}
         chosen = (by_position | {name_key(name): name for name in names}).get(name_key(options.sheet))
         if chosen is None:
-            raise InputError(
-                f"{path} has no sheet {quoted(options.sheet)}. {did_you_mean(options.sheet, names)}"
-            )
+            raise InputError(f"{path} has no sheet {quoted(options.sheet)}. {did_you_mean(options.sheet, names)}")
         return book.get_sheet_by_name(chosen)
     scored = []
     for name in names:

@@ -20,9 +20,7 @@ class Settings:
 def run(run_directory: RunDirectory, settings: Settings) -> dict[str, Any]:
     """Nothing is written to the run; it only completes the `import` command that is suggested."""
     if settings.name not in PUBLIC_STUDIES:
-        raise InputError(
-            f"There is no data set {settings.name!r}. {did_you_mean(settings.name, PUBLIC_STUDIES)}"
-        )
+        raise InputError(f"There is no data set {settings.name!r}. {did_you_mean(settings.name, PUBLIC_STUDIES)}")
     study, path = PUBLIC_STUDIES[settings.name], Path(settings.out)
     check_output_path(path)
     try:
