@@ -1,0 +1,94 @@
+"""How often `evaluate` finds heterogeneity, where there is none and where there is some.
+
+python -m benchmarks.heterogeneity
+"""
+
+import argparse
+import logging
+import os
+import tempfile
+from pathlib import Path
+
+from orthosurv_cli.threads import SINGLE_THREADED
+
+os.environ.update(SINGLE_THREADED)
+
+import numpy as np
+
+from benchmarks.cases import FIRST_REPORTED_SEED, WORK
+from benchmarks.problems import PROBLEMS
+from orthosurv_cli.artifacts.cohort_files import write_cohort
+from orthosurv_cli.artifacts.manifest import to_json
+from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.artifacts.writing import write_artifact
+from orthosurv_cli.cli.text import table
+from orthosurv_cli.feedback import logger
+from orthosurv_cli.stages import evaluate, fit_nuisance, fit_second_stage, pseudo_outcomes
+
+LEVEL = 0.05
+# Problem to its rows. The first has a constant effect of 0.15, and the second one that varies.
+STANDARD = {"constant": 1_000, "paper1-survival": 5_000}
+
+
+def replicate(name: str, rows: int, seed: int, models: tuple[str, str], threads: int) -> dict:
+    """One draw through the stages, as a study whose truth is unknown."""
+    population = PROBLEMS[name].population
+    with tempfile.TemporaryDirectory() as folder:
+        run = RunDirectory(folder)
+        with write_artifact(run, "data", command="orthosurv simulate", settings={"seed": seed}) as draft:
+            write_cohort(draft, population.draw(rows, 1, seed)[0])
+            draft.details["horizons"] = population.horizons
+        fit_nuisance.run(run, fit_nuisance.Settings(model=models[0], seed=seed), threads)
+        pseudo_outcomes.run_where_stale(run, pseudo_outcomes.Settings(), threads)
+        fit_second_stage.run(run, fit_second_stage.Settings(model=models[1], seed=seed), threads)
+        result = evaluate.run(run, evaluate.Settings(seed=seed), threads)
+    return {"seed": seed, "heterogeneity": result["heterogeneity"], "validation": result["validation"]}
+
+
+def rates(replications: list[dict]) -> list[dict]:
+    """Per horizon, and for all of them (None): the share of rejections, and of intervals wholly on one side of 0."""
+    tests = [line for one in replications for line in one["heterogeneity"]]
+    checks = [line for one in replications for line in one["validation"]]
+    lines = []
+    for horizon in dict.fromkeys(line["horizon"] for line in tests):
+        p = np.array([line["p_value"] for line in tests if line["horizon"] == horizon], float)
+        shares = {"rejected": np.mean(p <= LEVEL)}
+        for key in ("autoc", "qini", "excess_loss"):
+            ends = [(line[key]["ci_low"], line[key]["ci_high"]) for line in checks if line["horizon"] == horizon]
+            if ends:
+                low, high = np.array(ends, float).T
+                shares |= {f"{key}_above_0": np.mean(low > 0), f"{key}_below_0": np.mean(high < 0)}
+        lines.append({"horizon": horizon} | shares)
+    return lines
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--problem", action="append", choices=PROBLEMS, help="repeatable")
+    parser.add_argument("--rows", type=int, help="default: 1,000 for constant, 5,000 for paper1-survival")
+    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=FIRST_REPORTED_SEED)
+    parser.add_argument("--nuisance-model", default="auto")
+    parser.add_argument("--effect-model", default="auto")
+    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--out", type=Path, default=WORK / "heterogeneity.json")
+    options = parser.parse_args()
+    logger.setLevel(logging.ERROR)
+    models, results = (options.nuisance_model, options.effect_model), []
+    seeds = range(options.first_seed, options.first_seed + options.replications)
+    for name in options.problem or STANDARD:
+        rows = options.rows or STANDARD.get(name, PROBLEMS[name].population.default_rows)
+        replications = [replicate(name, rows, seed, models, options.threads) for seed in seeds]
+        lines = rates(replications)
+        results.append({"problem": name, "rows": rows, "models": models, "rates": lines, "replications": replications})
+        options.out.parent.mkdir(parents=True, exist_ok=True)
+        options.out.write_text(to_json(results) + "\n", encoding="utf-8")
+        body = [
+            ["all" if line["horizon"] is None else line["horizon"], *map(line.get, list(lines[0])[1:])]
+            for line in lines
+        ]
+        print(f"{name}, {rows:,} rows, {len(seeds)} replications\n{table(list(lines[0]), body)}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

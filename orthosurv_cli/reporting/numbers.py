@@ -1,0 +1,33 @@
+"""Numbers as people read them. Standard library only, because the command line imports this."""
+
+import math
+from typing import Any
+
+UNKNOWN = "-"
+
+
+def decimals(precision: float) -> int:
+    """Enough to show two digits of a number of this size."""
+    return min(max(1 - math.floor(math.log10(precision)), 0), 12) if precision > 0 else 0
+
+
+def signed(value: float, places: int) -> str:
+    return f"{value:+z,.{places}f}"
+
+
+def with_interval(line: dict[str, Any], scale: float = 1.0, *, sign: bool = True) -> str:
+    """Such as `+0.11 (+0.03 to +0.19)`, with as many digits as the interval's width earns."""
+    if line["estimate"] is None:
+        return UNKNOWN
+    if line["ci_low"] is None:
+        return "0" if line["estimate"] == 0 else f"{line['estimate'] * scale:.3g} (no interval)"
+    places = decimals((line["ci_high"] - line["ci_low"]) * scale / 4)
+    estimate, low, high = (signed(line[key] * scale, places) for key in ("estimate", "ci_low", "ci_high"))
+    text = f"{estimate} ({low} to {high})"
+    return text if sign else text.replace("+", "")
+
+
+def p_value(p: float | None) -> str:
+    if p is None:
+        return "not testable"
+    return "p < 0.001" if p < 0.001 else f"p = {p:.{3 if p < 0.1 else 2}f}"
