@@ -1,24 +1,35 @@
 """Warnings, notes and progress. All go to standard error; results never do."""
 
 import logging
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 logger = logging.getLogger("orthosurv")
 _recorders: ContextVar[tuple[list[str], ...]] = ContextVar("recorders", default=())
+_display: "ContextVar[Progress | None]" = ContextVar("display", default=None)
+
+
+def printable(message: str) -> str:
+    """Text from a user's file, or from someone's run, must not move the cursor or recolour the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], message)
 
 
 def warn(message: str) -> None:
     """Something that bears on whether a result can be trusted. Shown even with --quiet."""
     for recorded in _recorders.get():
         recorded.append(message)
-    logger.warning(message)
+    logger.warning(printable(message))
 
 
 def note(message: str) -> None:
-    logger.info(message)
+    logger.info(printable(message))
 
 
 @contextmanager
@@ -38,9 +49,29 @@ def progress(description: str, total: int) -> Iterator[Callable[..., None]]:
     if not (sys.stderr.isatty() and logger.isEnabledFor(logging.INFO)):
         yield lambda units=1: None
         return
+    from rich.markup import escape
+
+    with _shared_display() as display:
+        task = display.add_task(escape(description), total=total)
+        try:
+            yield lambda units=1: display.advance(task, units)
+        finally:
+            display.update(task, visible=False)
+
+
+@contextmanager
+def _shared_display() -> Iterator["Progress"]:
+    """Nested bars are lines of one display: two displays would draw over each other."""
+    if (outer := _display.get()) is not None:
+        yield outer
+        return
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(description, total=total)
-        yield lambda units=1: bar.advance(task, units)
+    display = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    _display.set(display)
+    try:
+        with display:
+            yield display
+    finally:
+        _display.set(None)

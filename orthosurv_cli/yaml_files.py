@@ -1,6 +1,7 @@
 """Reading users' YAML within fixed limits."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,10 @@ import yaml
 
 from orthosurv_cli.errors import InputError
 from orthosurv_cli.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_NODES
+
+_TAG = "tag:yaml.org,2002:"
+_INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]*(_[0-9]{3})*)")
+_DECIMAL = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 class _BoundedLoader(yaml.SafeLoader):
@@ -18,22 +23,49 @@ class _BoundedLoader(yaml.SafeLoader):
         self.depth = 0
         self.expanded = 0
         self.sizes: dict[int, int] = {}
+        self.heights: dict[int, int] = {}
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        """Only plain decimals are numbers. YAML 1.1 would read 010 as 8, 1:30 as 90 and 1e-3 as text."""
+        tag = super().resolve(kind, value, implicit)
+        if kind is not yaml.ScalarNode or not implicit[0]:
+            return tag
+        if _INTEGER.fullmatch(value):
+            return _TAG + "int"
+        if _DECIMAL.fullmatch(value):
+            return _TAG + "float"
+        return tag if tag.removeprefix(_TAG) in ("bool", "null", "merge") else _TAG + "str"
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         is_alias, before = self.check_event(yaml.AliasEvent), self.expanded
+        if tag := getattr(self.peek_event(), "tag", None):
+            raise yaml.YAMLError(f"it has the tag {tag.replace(_TAG, '!!')}, and only plain values are read")
         self.depth += 1
-        if self.depth > MAX_YAML_DEPTH:
-            raise yaml.YAMLError(f"it nests deeper than the limit of {MAX_YAML_DEPTH} levels")
-        node = super().compose_node(parent, index)
+        _refuse_deep(self.depth)
+        node: Any = super().compose_node(parent, index)
         self.depth -= 1
         # An alias to a node that is still open has no size yet: it contains itself.
         self.expanded += self.sizes.get(id(node), MAX_YAML_NODES) if is_alias else 1
         if self.expanded > MAX_YAML_NODES:
             raise yaml.YAMLError(f"it expands past the limit of {MAX_YAML_NODES:,} values")
         self.sizes.setdefault(id(node), self.expanded - before)
+        if not is_alias:
+            self.heights[id(node)] = 1 + max((self.heights[id(child)] for child in _children(node)), default=0)
+        _refuse_deep(self.depth + self.heights[id(node)])  # an alias brings its own depth
         if isinstance(node, yaml.MappingNode) and not is_alias:
             _refuse_repeated_keys(node)
         return node
+
+
+def _children(node: yaml.Node) -> list[yaml.Node]:
+    if isinstance(node, yaml.MappingNode):
+        return [child for pair in node.value for child in pair]
+    return list(node.value) if isinstance(node, yaml.SequenceNode) else []
+
+
+def _refuse_deep(depth: int) -> None:
+    if depth > MAX_YAML_DEPTH:
+        raise yaml.YAMLError(f"it nests deeper than the limit of {MAX_YAML_DEPTH} levels")
 
 
 def _refuse_repeated_keys(node: yaml.MappingNode) -> None:
@@ -63,7 +95,5 @@ def read_yaml(path: Path) -> dict[str, Any]:
         cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
         raise InputError(f"{path} is not usable YAML: {cause}. Correct the file.") from error
     if content is not None and not isinstance(content, dict):
-        raise InputError(
-            f"{path} holds a {type(content).__name__}, not keys. Write it as 'key: value' lines."
-        )
+        raise InputError(f"{path} holds a {type(content).__name__}, not keys. Write it as 'key: value' lines.")
     return {str(key): value for key, value in (content or {}).items()}

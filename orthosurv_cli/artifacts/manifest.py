@@ -27,7 +27,7 @@ class Manifest:
 
     def computed_fingerprint(self) -> str:
         """Covers every other field, and no clock or folder, so a moved or repeated run keeps it."""
-        content = asdict(self) | {"fingerprint": ""}
+        content = vars(self) | {"fingerprint": ""}
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
@@ -70,10 +70,20 @@ def command_line(command: str, settings: Any) -> str:
         if field.metadata.get("argument"):
             words.append(str(value))
         elif field.metadata.get("joined"):
-            words += [flag, ",".join(value)]
+            words += [flag, ",".join(map(_quoted_name, value))]
         elif value is True:
             words.append(flag)
         else:
             for item in value if isinstance(value, tuple | list) else [value]:
-                words += [flag, json.dumps(item) if isinstance(item, dict) else str(item)]
+                words += [flag, _as_typed(item)]
     return shlex.join(words)
+
+
+def _quoted_name(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if "," in name or name.startswith('"') else name
+
+
+def _as_typed(value: Any) -> str:
+    if isinstance(value, dict):
+        return json.dumps(value)
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

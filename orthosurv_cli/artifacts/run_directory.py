@@ -3,11 +3,13 @@
 import json
 import os
 import shlex
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from orthosurv_cli.artifacts.manifest import FORMAT_VERSION, MANIFEST, Manifest, file_digest
+from orthosurv_cli.artifacts.ownership import OWNED, recorded_command
 from orthosurv_cli.errors import ArtifactError
 
 DEFAULT_RUN = "data/run"
@@ -23,6 +25,7 @@ COMMANDS = {
     "report": "report",
 }
 PER_LEARNER = ("pseudo_outcomes", "second_stage")
+WORKSPACE = ".orthosurv"
 _QUICK_CHECK_BYTES = 4_000_000
 
 State = Literal["current", "missing", "stale", "damaged", "newer"]
@@ -41,8 +44,11 @@ class Artifact:
         return self.manifest.details
 
     def file(self, name: str) -> Path:
+        """Ask just before reading: this also checks that no other process has replaced the artifact."""
+        run = RunDirectory(self.path.parents[self.name.count("/")])
         if name not in self.manifest.files:
-            raise ArtifactError(f"{self.path} has no {name}. Run: {self.manifest.command}")
+            raise ArtifactError(f"{self.path} has no {name}. Run: {run.command(self.manifest.command)}")
+        run.confirm_unchanged([self])
         return self.path / name
 
     def read_json(self, name: str) -> Any:
@@ -63,6 +69,7 @@ class RunDirectory:
         self.root = Path(root)
         self._quick = quick
         self._digests: dict[tuple[Path, int, int, int], str] = {}
+        self._parsed: dict[tuple[str, bytes], Condition] = {}
 
     def command(self, line: str) -> str:
         """A command line made to act on this run."""
@@ -73,10 +80,12 @@ class RunDirectory:
 
     def names(self, folder: str | None = None) -> list[str]:
         """Artifacts present, in pipeline order, whatever their state."""
+        self._finish_interrupted_swap()
         found = []
         for top in [folder] if folder else COMMANDS:
-            pattern = f"{top}/*/*/{MANIFEST}" if top in PER_LEARNER else f"{top}/{MANIFEST}"
-            found += sorted(path.parent.relative_to(self.root).as_posix() for path in self.root.glob(pattern))
+            for path in sorted(self.root.glob(f"{top}/*/*")) if top in PER_LEARNER else [self.root / top]:
+                if (path / MANIFEST).exists() or (path / OWNED).exists():
+                    found.append(path.relative_to(self.root).as_posix())
         return found
 
     def open(self, name: str, *, remedy: str | None = None) -> Artifact:
@@ -89,33 +98,45 @@ class RunDirectory:
 
     def open_if_current(self, name: str) -> Artifact | None:
         found = self.condition(name)
-        is_current = found.state == "current" and found.manifest is not None
+        is_current = found.state == "current"
         return Artifact(name, self.root / name, found.manifest) if is_current and found.manifest else None
 
     def confirm_unchanged(self, artifacts: list[Artifact]) -> None:
         """Guard against another process replacing an input while it was being read."""
         for artifact in artifacts:
-            now = self._read_manifest(artifact.name, "").manifest
+            now = self.read_manifest(artifact.name).manifest
             if now is None or now.fingerprint != artifact.manifest.fingerprint:
                 raise ArtifactError(
                     f"{artifact.path} was replaced while this command was reading it. Run the command again."
                 )
 
     def condition(self, name: str, *, remedy: str | None = None) -> Condition:
-        found = self._read_manifest(name, self.command(remedy or COMMANDS[name.split("/")[0]]))
+        return self._judge(name, remedy, {})
+
+    def _judge(self, name: str, remedy: str | None, judged: dict[str, Condition]) -> Condition:
+        found = self.read_manifest(name)
         manifest = found.manifest
+        if found.state == "newer":
+            return found
         if manifest is None:
-            return self._explain_absence(name, found)
+            line = recorded_command(self.root / name) or remedy or COMMANDS[name.split("/")[0]]
+            return self._explain_absence(name, Condition(found.state, found.reason, self.command(line)))
         again = self.command(manifest.command)
-        for source, fingerprint in manifest.inputs.items():
-            upstream = self.condition(source)
+        for source in sorted(manifest.inputs, key=_stage_index):
+            if source not in judged:
+                judged[source] = self._judge(source, None, judged)
+            upstream = judged[source]
             if upstream.state != "current" or upstream.manifest is None:
-                reason = f"is stale: its input {source} {upstream.reason}"
-                return Condition("stale", reason, upstream.remedy, manifest)
-            if upstream.manifest.fingerprint != fingerprint:
+                # A stage does without a deleted learner or summary, or makes it again, or names it.
+                is_optional = upstream.state == "missing" and source not in ("data", "nuisance")
+                reason = f"is stale: its input {source} {upstream.reason}".replace("does not exist yet", "is gone")
+                return Condition("stale", reason, again if is_optional else upstream.remedy, manifest)
+            if upstream.manifest.fingerprint != manifest.inputs[source]:
                 return Condition("stale", f"is stale: {source} has changed since it was made", again, manifest)
         for file, record in manifest.files.items():
             if fault := self._file_fault(self.root / name, file, record):
+                if self.read_manifest(name).manifest != manifest:  # replaced in mid-check, not damaged
+                    return self._judge(name, remedy, {})
                 return Condition("damaged", f"is damaged: {file} {fault}", again, manifest)
         return found
 
@@ -132,26 +153,37 @@ class RunDirectory:
             return found
         return Condition("missing", found.reason, f"{upstream.remedy}, then: {found.remedy}")
 
-    def _read_manifest(self, name: str, remedy: str) -> Condition:
+    def read_manifest(self, name: str) -> Condition:
+        """What the manifest alone can tell, with no look at inputs or files, and no remedy."""
+        path = self.root / name / MANIFEST
+        if not path.is_file():
+            self._finish_interrupted_swap()
         try:
-            content = json.loads((self.root / name / MANIFEST).read_text(encoding="utf-8"))
-            if content["format_version"] > FORMAT_VERSION:
-                version = content["format_version"]
-                reason = f"has format version {version}, newer than the {FORMAT_VERSION} that this release reads"
-                return Condition("newer", reason)
-            manifest = Manifest(**content)
-            if manifest.fingerprint != manifest.computed_fingerprint() or not _is_contained(name, manifest):
-                return Condition("damaged", f"is damaged: {MANIFEST} was edited", remedy)
-        except (FileNotFoundError, NotADirectoryError):
-            return Condition("missing", "does not exist yet", remedy)
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
-            return Condition("damaged", f"is damaged: {MANIFEST} is truncated or not a manifest", remedy)
-        return Condition("current", manifest=manifest)
+            key = (name, path.read_bytes())
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            if (path.parent / OWNED).exists() and not path.is_file():
+                return Condition("damaged", f"is damaged: {MANIFEST} is missing")
+            return Condition("missing", "does not exist yet")
+        if key not in self._parsed:
+            self._parsed[key] = _parse(*key)
+        return self._parsed[key]
+
+    def _finish_interrupted_swap(self) -> None:
+        """Where a swap takes two renames, wait for the second, or undo the first if its process died."""
+        if any((self.root / WORKSPACE).glob("draft-*/old")):
+            from orthosurv_cli.artifacts.workspace import Workspace
+
+            with suppress(OSError):  # a read-only run
+                Workspace(self.root).clear_abandoned()
 
     def _file_fault(self, folder: Path, file: str, record: dict[str, Any]) -> str | None:
-        path = folder / file
-        if not path.is_file():
+        try:
+            return self._compare(folder, file, record)
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return "is missing"
+
+    def _compare(self, folder: Path, file: str, record: dict[str, Any]) -> str | None:
+        path = folder / file
         status = path.stat()
         if status.st_size != record["bytes"]:
             return f"was truncated or edited ({status.st_size:,} bytes, not {record['bytes']:,})"
@@ -164,10 +196,29 @@ class RunDirectory:
         return None if self._digests[key] == record["sha256"] else "was edited (its checksum differs)"
 
 
-def _is_contained(name: str, manifest: Manifest) -> bool:
+def _parse(name: str, text: bytes) -> Condition:
+    try:
+        content = json.loads(text)
+        if (version := content["format_version"]) > FORMAT_VERSION:
+            reason = f"has format version {version}, newer than the {FORMAT_VERSION} that this release reads"
+            return Condition("newer", reason)
+        manifest = Manifest(**content)
+        if manifest.fingerprint != manifest.computed_fingerprint() or not _is_well_formed(name, manifest):
+            return Condition("damaged", f"is damaged: {MANIFEST} was edited")
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        return Condition("damaged", f"is damaged: {MANIFEST} is truncated or not a manifest")
+    return Condition("current", manifest=manifest)
+
+
+def _is_well_formed(name: str, manifest: Manifest) -> bool:
     """A manifest may name only paths inside the run, and only inputs from earlier stages."""
-    order = list(COMMANDS)
     paths = [Path(entry) for entry in (*manifest.files, *manifest.inputs)]
-    return all(not path.is_absolute() and ".." not in path.parts for path in paths) and all(
-        order.index(source.split("/")[0]) < order.index(name.split("/")[0]) for source in manifest.inputs
+    return (
+        all(not path.is_absolute() and ".." not in path.parts for path in paths)
+        and all(_stage_index(source) < _stage_index(name) for source in manifest.inputs)
+        and all(record.keys() >= {"bytes", "sha256"} for record in manifest.files.values())
     )
+
+
+def _stage_index(name: str) -> int:
+    return list(COMMANDS).index(name.split("/")[0])

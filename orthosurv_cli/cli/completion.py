@@ -1,10 +1,12 @@
 import click
 
+from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.cli.options import Result, stage_command
 
-@click.command("completion")
+
+@stage_command("completion", lambda result: str(result["script"]), is_answer=True)
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
-@click.pass_context
-def command(ctx: click.Context, shell: str) -> None:
+def command(_: RunDirectory, shell: str) -> Result:
     """Print the script that completes commands and flags in a shell.
 
     \b
@@ -15,4 +17,5 @@ def command(ctx: click.Context, shell: str) -> None:
 
     completer = get_completion_class(shell)
     assert completer is not None
-    click.echo(completer(ctx.find_root().command, {}, "orthosurv", "_ORTHOSURV_COMPLETE").source())
+    root = click.get_current_context().find_root().command
+    return {"shell": shell, "script": completer(root, {}, "orthosurv", "_ORTHOSURV_COMPLETE").source()}

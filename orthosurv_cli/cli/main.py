@@ -2,7 +2,6 @@
 
 import errno
 import os
-import signal
 import sys
 from importlib import import_module
 from typing import Any
@@ -10,7 +9,9 @@ from typing import Any
 import click
 
 from orthosurv_cli import __version__
-from orthosurv_cli.errors import OrthosurvError
+from orthosurv_cli.cli.interruption import interruptible, was_interrupted
+from orthosurv_cli.errors import OrthosurvError, did_you_mean
+from orthosurv_cli.feedback import printable
 from orthosurv_cli.threads import SINGLE_THREADED
 
 # Command name to the module of this package that defines it as `command`, in pipeline order.
@@ -42,25 +43,37 @@ class _Pipeline(click.Group):
         command: click.Command = import_module(f"orthosurv_cli.cli.{_COMMANDS[cmd_name]}").command
         return command
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in _COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
+            ctx.fail(f"No such command {args[0]!r}. {did_you_mean(args[0], _COMMANDS)}")
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except OrthosurvError as error:
-            raise _failure(str(error), error.exit_status) from error
-        except MemoryError as error:
-            raise _failure("Out of memory. Lower --threads, or use fewer learners or horizons.") from error
-        except BrokenPipeError:
-            raise  # click ends quietly
-        except OSError as error:
-            is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            remedy = "Free some disk space" if is_full else "Check the path and its permissions"
-            place = f" ({error.filename})" if error.filename else ""
-            cause = error.strerror or str(error)
-            raise _failure(f"{cause}{place}. {remedy}, then run again; earlier results are intact.") from error
+        except (Exception, KeyboardInterrupt) as error:
+            # Libraries turn an interruption into other errors, such as a failed import.
+            if isinstance(error, KeyboardInterrupt) or was_interrupted():
+                raise _failure("Interrupted. Whatever was finished is intact; run the command again.") from error
+            if isinstance(error, OrthosurvError):
+                raise _failure(str(error), error.exit_status) from error
+            if isinstance(error, MemoryError):
+                raise _failure("Out of memory. Lower --threads, or use fewer learners or horizons.") from error
+            if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):  # click ends those quietly
+                raise _failure(_explain(error)) from error
+            raise
+
+
+def _explain(error: OSError) -> str:
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    remedy = "Free some disk space" if is_full else "Check the path and its permissions"
+    place = f" ({error.filename})" if error.filename else ""
+    cause = os.strerror(error.errno) if error.errno else str(error)
+    return f"{cause}{place}. {remedy}, then run again; earlier results are intact."
 
 
 def _failure(message: str, status: int = 1) -> click.ClickException:
-    failure = click.ClickException(message)
+    failure = click.ClickException(printable(message))
     failure.exit_code = status  # type: ignore[misc]
     return failure
 
@@ -81,9 +94,8 @@ def orthosurv() -> None:
 
 def main() -> None:
     os.environ.update(SINGLE_THREADED)
-    # Unwind as for Ctrl-C, so that drafts are removed and workers stopped.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    orthosurv(prog_name="orthosurv")
+    with interruptible():
+        orthosurv(prog_name="orthosurv")

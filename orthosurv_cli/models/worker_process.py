@@ -3,11 +3,12 @@
 import os
 import pickle
 import queue
+import signal
 import sys
 import threading
 import traceback
-from contextlib import suppress
 from importlib import import_module
+from io import BufferedReader
 from typing import Any
 
 from orthosurv_cli.errors import OrthosurvError
@@ -23,38 +24,63 @@ def call_each(calls: list[tuple[str, tuple[Any, ...]]]) -> list[Any]:
 
 
 def serve(library: str) -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a library prints must not mix with replies
+    # Whatever a model prints or reads must not touch the pipes.
+    incoming, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
     requests: queue.SimpleQueue[tuple[str, tuple[Any, ...]]] = queue.SimpleQueue()
-    _preload(library)
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    loaded = threading.Event()
+    threading.Thread(target=_listen, args=(incoming, requests, loaded), daemon=True).start()
+    load_failure = _preload(library)
+    loaded.set()
     while True:
         try:
             reply = (True, call(*requests.get()))
         except (OrthosurvError, MemoryError) as error:
             reply = (False, error)
-        except Exception:
-            reply = (False, RuntimeError(f"In a {library} worker:\n{traceback.format_exc()}"))
+        except Exception as error:
+            is_explained = load_failure and isinstance(error, ImportError | OSError)
+            bug = RuntimeError(f"In a {library} worker:\n{traceback.format_exc()}")
+            reply = (False, load_failure if is_explained else bug)
         try:
             pickle.dump(reply, replies, pickle.HIGHEST_PROTOCOL)
             replies.flush()
         except OSError:
-            os._exit(0)
+            _end()
         del reply
 
 
-def _preload(library: str) -> None:
-    if library == "lightgbm":
-        # LightGBM imports these if it can, for interfaces that we do not use; that triples its start-up.
-        sys.modules.update(dict.fromkeys(("sklearn", "pandas", "pyarrow", "dask", "matplotlib")))  # type: ignore[arg-type]
-    with suppress(Exception):  # the task that needs the library reports the failure
-        import_module(library if library in ("lightgbm", "torch") else "numpy")
-
-
-def _listen(requests: "queue.SimpleQueue[Any]") -> None:
-    """Reading on a thread of its own ends the worker even in the middle of a task."""
+def _preload(library: str) -> OrthosurvError | None:
+    """A failure is returned, to be reported by the first task that needs the library."""
+    # LightGBM imports these if it can, for interfaces that we do not use; that triples its start-up.
+    hidden = ("sklearn", "pandas", "pyarrow", "dask", "matplotlib") if library == "lightgbm" else ()
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
-        while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+        import_module(library if library in ("lightgbm", "torch") else "numpy")
+    except (ImportError, OSError) as error:
+        return OrthosurvError(f"Cannot load {library}: {error}. Install it again, or use --model splines.")
     finally:
-        os._exit(0)
+        for name in hidden:
+            del sys.modules[name]
+    return None
+
+
+def _listen(incoming: BufferedReader, requests: "queue.SimpleQueue[Any]", loaded: threading.Event) -> None:
+    """Reading on a thread of its own ends the worker even in the middle of an import or a task."""
+    try:
+        while incoming.peek(1):
+            loaded.wait()  # unpickling imports too, and two threads importing one package can deadlock
+            requests.put(pickle.load(incoming))
+    except (EOFError, pickle.UnpicklingError):
+        pass  # the parent died while it was sending
+    except Exception:
+        traceback.print_exc()
+        os._exit(1)
+    _end()
+
+
+def _end() -> None:
+    """Take along any process that a model has started."""
+    if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
+        os.killpg(0, signal.SIGKILL)
+    os._exit(0)

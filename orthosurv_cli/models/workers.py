@@ -8,6 +8,7 @@ depend on the number of workers, so no result does either.
 import atexit
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -15,6 +16,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -27,6 +29,7 @@ _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
     "from orthosurv_cli.models.worker_process import serve; serve(sys.argv[1])"
 )
+_HAS_GROUPS = hasattr(os, "killpg")
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | SINGLE_THREADED,
+            # A group of its own: Ctrl-C reaches only the parent, and a model's own children end with the worker.
+            process_group=0 if _HAS_GROUPS else None,
         )
 
     def call(self, task: Task) -> Any:
@@ -54,18 +59,27 @@ class _Worker:
             requests.flush()
             succeeded, result = pickle.load(replies)
         except (EOFError, OSError, pickle.UnpicklingError) as error:
-            raise OrthosurvError(
-                f"A {self.library} worker stopped with status {self._process.wait()}, perhaps out of memory. "
-                "Run again with fewer --threads."
-            ) from error
+            raise OrthosurvError(f"A worker process ({self.library}) {self._fate()}") from error
         if not succeeded:
             raise result
         return result
+
+    def _fate(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(timeout=10)
+        status = self._process.returncode
+        if status == -9:
+            return "was killed, perhaps for want of memory. Run again with fewer --threads."
+        cause = signal.strsignal(-status) if status and status < 0 else f"exit status {status}"
+        return f"stopped in the middle of a task ({cause}). Run again; if it recurs, try another --model."
 
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
     def stop(self) -> None:
+        if _HAS_GROUPS and self._process.returncode is None:  # once reaped, its id may be another's
+            with suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
         self._process.wait()
         for pipe in (self._process.stdin, self._process.stdout):
@@ -125,7 +139,7 @@ class Workers:
             worker.stop()
 
     def submit(self, task: Task) -> Future[Any]:
-        return self._executor.submit(self._run, task)
+        return self._executor.submit(copy_context().run, self._run, task)  # so that its warnings are recorded
 
     def map(self, tasks: Iterable[Task], ahead: int | None = None) -> Iterator[Any]:
         """Results in order. Only `ahead` tasks are drawn early, which bounds the memory they hold."""

@@ -1,0 +1,94 @@
+# `make help` lists the targets. Each stage's manifest is a file target: it appears only with the whole artifact.
+
+PYTHON ?= python3
+RUN = data/rotterdam
+# Spelt as their folders are: T, C+S, auto.
+LEARNERS = T
+HORIZON = 1825
+# Cores for each stage; empty means all. Worth setting with `make -j`.
+THREADS =
+
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+ORTHOSURV := $(BIN)/orthosurv
+CORES = $(if $(THREADS),--threads $(THREADS))
+PIPELINES := smoke rotterdam paper paper-defaults twins
+
+.PHONY: help install test lint pytest demo benchmark $(PIPELINES)
+.DEFAULT_GOAL := help
+
+help:
+	@echo 'make demo            the main job on the rotterdam cancer registry, ending with a report'
+	@echo '                     (variables: RUN=$(RUN) LEARNERS="$(LEARNERS)" HORIZON=$(HORIZON) THREADS=)'
+	@echo 'make test            lint, types and tests; or just `make lint` or `make pytest`'
+	@echo 'make install         build $(VENV), which every other target also does where needed'
+	@echo 'make benchmark       the accuracy and speed benchmarks'
+	@echo 'make NAME            run pipelines/NAME.yaml, one of: $(PIPELINES)'
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo 'orthosurv needs Python 3.11 or later. Name one: make PYTHON=python3.11' >&2; exit 1; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev]'
+	touch $@
+
+test: lint pytest
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+pytest: $(INSTALLED)
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile
+
+benchmark: $(INSTALLED)
+	$(BIN)/python -m benchmarks
+
+$(PIPELINES): $(INSTALLED)
+	$(ORTHOSURV) run pipelines/$@.yaml
+
+# The demo. Installing again does not redo it, so $(INSTALLED) is an order-only prerequisite.
+COHORT := $(RUN)/rotterdam.csv
+HORIZON_STAMP := $(RUN)/.horizon-$(shell echo $(HORIZON) | tr ' ' _)
+SECOND_STAGES := $(LEARNERS:%=$(RUN)/second_stage/survival/%/manifest.json)
+EFFECTS := $(LEARNERS:%=$(RUN)/effects-%.csv)
+
+demo: $(EFFECTS) $(RUN)/report/manifest.json
+	@echo 'Effects for each patient: $(EFFECTS)'
+	@echo 'Report: $(RUN)/report/index.html'
+
+$(COHORT): | $(INSTALLED)
+	$(ORTHOSURV) dataset rotterdam --out $@ --run $(RUN)
+
+$(RUN)/data/manifest.json: $(COHORT) | $(INSTALLED)
+	$(ORTHOSURV) import $< --time dtime --event death --treatment hormon --id pid \
+		--covariates year,age,meno,size,grade,nodes,pgr,er,chemo --run $(RUN)
+
+# Make sees only file times, so an empty file named after the horizon marks when it changed.
+$(HORIZON_STAMP):
+	@mkdir -p $(@D) && rm -f $(@D)/.horizon-* && touch $@
+
+$(RUN)/nuisance/manifest.json: $(RUN)/data/manifest.json $(HORIZON_STAMP) | $(INSTALLED)
+	$(ORTHOSURV) fit-nuisance $(HORIZON:%=--horizon %) $(CORES) --run $(RUN)
+
+$(RUN)/diagnostics/manifest.json: $(RUN)/nuisance/manifest.json | $(INSTALLED)
+	$(ORTHOSURV) diagnose --run $(RUN)
+
+$(SECOND_STAGES): $(RUN)/second_stage/survival/%/manifest.json: $(RUN)/nuisance/manifest.json | $(INSTALLED)
+	$(ORTHOSURV) fit-second-stage --learner $* $(CORES) --run $(RUN)
+
+$(RUN)/summary/manifest.json: $(SECOND_STAGES) | $(INSTALLED)
+	$(ORTHOSURV) summarize --run $(RUN)
+
+$(EFFECTS): $(RUN)/effects-%.csv: $(RUN)/second_stage/survival/%/manifest.json | $(INSTALLED)
+	$(ORTHOSURV) predict $(COHORT) --learner $* --out $@ $(CORES) --run $(RUN)
+
+$(RUN)/evaluation/manifest.json: $(SECOND_STAGES) | $(INSTALLED)
+	$(ORTHOSURV) evaluate $(CORES) --run $(RUN)
+
+$(RUN)/report/manifest.json: $(addprefix $(RUN)/,$(addsuffix /manifest.json,diagnostics summary evaluation)) | $(INSTALLED)
+	$(ORTHOSURV) report --run $(RUN)
