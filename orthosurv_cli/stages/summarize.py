@@ -1,0 +1,279 @@
+"""Average effects with intervals, adjusted curves, subgroups, a linear projection and variable importance."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from orthosurv_cli.artifacts.manifest import command_line, plain
+from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.artifacts.writing import write_artifact
+from orthosurv_cli.errors import InputError, did_you_mean
+from orthosurv_cli.feedback import progress, recorded_warnings, warn
+from orthosurv_cli.inference import caveats, overlap
+from orthosurv_cli.inference.adjusted_curves import adjusted_curves, curve_scores
+from orthosurv_cli.inference.averages import LEVEL
+from orthosurv_cli.inference.groups import Groups, group_by
+from orthosurv_cli.inference.importance import importance
+from orthosurv_cli.inference.kaplan_meier import KaplanMeier
+from orthosurv_cli.inference.learner_scores import LearnerScores, horizon_blocks, split_scores
+from orthosurv_cli.inference.populations import population, quantity
+from orthosurv_cli.inference.projection import Design, project
+from orthosurv_cli.inference.subgroups import subgroup_averages
+from orthosurv_cli.inference.supported_horizon import follow_up_table
+from orthosurv_cli.scores.follow_up import ARM_NAMES
+from orthosurv_cli.scores.grid import snap
+from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
+from orthosurv_cli.scores.target import Target, parse_learners
+from orthosurv_cli.study.learners import Learners
+from orthosurv_cli.study.opened import Study
+
+MAX_GROUPS = 50
+_CURVE_TIMES = 40
+_CURVE_CELLS = 4_000_000  # rows × times
+_KAPLAN_MEIER_STEPS = 400
+_OVERLAP_CAVEATS = {"treatment": "treatment_overlap", "censoring": "censoring_overlap"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    learner: tuple[str, ...] = ()
+    estimand: str | None = None
+    arm: int | None = None
+    given: tuple[str, ...] = field(default=(), metadata={"joined": True})
+    clip: float | None = None
+    by: tuple[str, ...] = field(default=(), metadata={"joined": True})
+    groups: int = 4
+    project: tuple[str, ...] = field(default=(), metadata={"joined": True})
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        parse_learners(self.learner, Target.of(self.estimand, self.arm, self.given), "exact")
+        if self.clip is not None and not 0 <= self.clip < 0.5:
+            raise InputError(f"--clip is {self.clip}. Choose from 0 (no floors) to below 0.5.")
+        if not 2 <= self.groups < MAX_GROUPS:
+            raise InputError(f"--groups is {self.groups}. Choose from 2 to {MAX_GROUPS - 1}.")
+
+
+def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> dict[str, Any]:
+    study = Study(run_directory)
+    study.require_cross_fitting("An interval")
+    with recorded_warnings() as warnings:
+        summary = _Summary(study, settings, threads)
+        result: dict[str, Any] = plain(summary.compute())
+        summary.warn_about(result)
+    result["warnings"] = warnings
+    command = command_line("summarize", settings)
+    with write_artifact(
+        run_directory, "summary", command=command, settings=settings, inputs=study.inputs, merge=True
+    ) as draft:
+        draft.write_json(f"{summary.target.name}.json", result)
+        draft.warnings = warnings
+    return result
+
+
+class _Summary:
+    def __init__(self, study: Study, settings: Settings, threads: int | None) -> None:
+        self.study, self.settings, self.threads = study, settings, threads
+        self.target = Target.of(settings.estimand, settings.arm, settings.given)
+        self.cohort = replace(study.cohort, time=snap(study.cohort.time, study.horizons))
+        if not any(self.target.scale(horizon) for horizon in study.horizons):
+            raise InputError("The restricted mean up to time 0 is 0 for everybody. Refit with a later --horizon.")
+        self.asked = parse_learners(settings.learner or ["DR"], self.target, study.ties)
+        others = parse_learners(["all"] if settings.given else ["all", "IV"], self.target, study.ties)
+        self.texts = list((others | self.asked).values())
+        self.learners = Learners(study, self.target, self.texts, clip=settings.clip, threads=threads)
+        self.groups = {name: self._groups(name) for name in self._covariates("--by", settings.by)}
+        projected = self._covariates("--project", settings.project)
+        self.design = Design.of(self.cohort.covariates[projected]) if projected else None
+
+    def compute(self) -> dict[str, Any]:
+        cohort, target, horizons = self.cohort, self.target, self.study.horizons
+        choice = self.learners.choice
+        with progress("Summarizing", len(self.learners.names) * len(horizons) + 1) as advance:
+            tables: dict[str, list[dict[str, Any]]] = {
+                key: [] for key in ("average", "other_averages", "subgroups", "subgroup_tests", "projection")
+            }
+            recommended = []
+            for scores in self._scores():
+                line = self._average(scores)
+                tables["average" if scores.learner in self.asked else "other_averages"].append(line)
+                if scores.learner in self.asked:
+                    self._add_details(scores, line["caveats"], tables)
+                if scores.learner == choice.learner and not caveats.lacks_interval(line["caveats"]):
+                    recommended.append(scores)
+                advance()
+            order = {name: index for index, name in enumerate([*self.asked, *self.learners.names][::-1])}
+            for lines in tables.values():
+                lines.sort(key=lambda line: (-order[line["learner"]], line["horizon"]))
+            raw = [
+                KaplanMeier.fit(cohort.time[own], cohort.event[own], cohort.unit_weight[own])
+                for own in (cohort.treatment == 0, cohort.treatment == 1)
+            ]
+            return tables | {
+                "estimand": target.name,
+                "target": target,
+                "quantity": quantity(target),
+                "labels": self.study.data.details.get("labels"),
+                "rows": len(cohort),
+                "clusters": None if cohort.cluster is None else len(np.unique(cohort.cluster)),
+                "is_weighted": cohort.weight is not None,
+                "level": LEVEL,
+                "clip": DEFAULT_CLIP if self.settings.clip is None else self.settings.clip,
+                "recommended": {"learner": choice.learner, "reason": choice.reason},
+                "unadjusted": [self._unadjusted(raw, horizon) for horizon in horizons],
+                "kaplan_meier": {
+                    name: dict(zip(("times", "survival"), curve.steps(horizons[-1], _KAPLAN_MEIER_STEPS), strict=True))
+                    for name, curve in zip(ARM_NAMES, raw, strict=True)
+                },
+                "curves": self._curves(raw),
+                "importance": importance(recommended, self.study.covariates(target)),
+                "caveats": caveats.CAVEATS,
+            }
+
+    def _covariates(self, flag: str, names: tuple[str, ...]) -> list[str]:
+        known = list(self.cohort.covariates.columns)
+        for name in names:
+            if name not in known:
+                raise InputError(f"{flag} names {name!r}, which is not a covariate. {did_you_mean(name, known)}")
+        return list(dict.fromkeys(names))
+
+    def _groups(self, name: str) -> Groups:
+        groups = group_by(self.cohort.covariates[name], self.cohort.unit_weight, self.settings.groups)
+        if len(groups) > MAX_GROUPS:
+            raise InputError(
+                f"--by {name!r} gives {len(groups):,} groups, past the limit of {MAX_GROUPS}. "
+                "Merge its levels in your file and import it again."
+            )
+        return groups
+
+    def _scores(self) -> Iterator[LearnerScores]:
+        everything = self.learners
+        for block in horizon_blocks(len(self.cohort), len(everything.horizons)):
+            horizons = everything.horizons[block]
+            learners = everything
+            if horizons != everything.horizons:
+                learners = Learners(
+                    self.study, self.target, self.texts, clip=everything.clip, horizons=horizons, threads=self.threads
+                )
+                learners.choice = everything.choice
+            yield from split_scores(learners.chunks(), self.cohort, self.target, horizons, everything.points[:, block])
+
+    def _average(self, scores: LearnerScores) -> dict[str, Any]:
+        average, found = caveats.checked_average(scores)
+        weighting = self.learners.resolved(scores.learner)
+        return (
+            scores.key
+            | average.records()[0]
+            | {
+                "p_value": average.p_value[0] if self.target.arm is None else None,
+                "weighting": weighting,
+                "population": population(weighting, self.target),
+            }
+            | scores.sample_sizes(self.cohort.unit_weight)
+            | {"caveats": found}
+        )
+
+    def _add_details(self, scores: LearnerScores, found: list[str], tables: dict[str, list[dict[str, Any]]]) -> None:
+        for name, groups in self.groups.items():
+            lines, test = subgroup_averages(scores, groups)
+            tables["subgroups"] += [scores.key | {"covariate": name} | line for line in lines]
+            tables["subgroup_tests"].append(scores.key | {"covariate": name} | test)
+        if self.design is None:
+            return
+        parts = (scores.f, scores.rho, scores.rho_phi)
+        slopes = project(self.design, parts, self.cohort.unit_weight, self.cohort.cluster)
+        if slopes is None:
+            warn(
+                f"{scores.learner} {caveats.at_horizons([scores.horizon])} has no projection: its weights leave too "
+                "little information on some of the terms. Name fewer covariates, or try --learner DR."
+            )
+            return
+        slopes = caveats.without_interval(slopes) if caveats.lacks_interval(found) else slopes
+        for term, record, p_value, units in zip(
+            self.design.terms, slopes.records(), slopes.p_value, slopes.units, strict=True
+        ):
+            own = caveats.of_term(found, record["std_error"], units)
+            tables["projection"].append(scores.key | term | record | {"p_value": p_value, "caveats": own})
+
+    def _unadjusted(self, raw: list[KaplanMeier], horizon: float) -> dict[str, Any]:
+        values = [curve.value(self.target.estimand, horizon) for curve in raw]
+        estimate = sum(sign * value for sign, value in zip(self.target.contrast, values, strict=True) if sign)
+        return {"horizon": horizon, "estimate": estimate} | dict(zip(ARM_NAMES, values, strict=True))
+
+    def _curves(self, raw: list[KaplanMeier]) -> list[dict[str, Any]]:
+        """For all patients, and where it differs for those who could get either treatment; the one asked for first."""
+        cohort, target, ends = self.cohort, self.target, np.unique(self.study.grid.ends)
+        count = min(len(ends), _CURVE_TIMES, max(_CURVE_CELLS // len(cohort), 8))
+        times = np.union1d(ends[np.linspace(0, len(ends) - 1, count).round().astype(int)], self.study.horizons)
+        chance = overlap.least_chance(self.learners.points[:, 0], "treatment", Target())
+        names = ["DR", "T"] if target.arm is None and not target.given and np.ptp(chance) > 0 else ["DR"]
+        first = self.learners.resolved(next(iter(self.asked)))
+        scores = {name: np.empty((4, len(cohort), len(times))) for name in names[:: -1 if first == "T" else 1]}
+        uncensored = np.empty((len(cohort), len(times)))
+        for rows, scorer in self.study.scorers(self.settings.clip):
+            for name, parts in scores.items():
+                parts[:, rows] = curve_scores(scorer, cohort.treatment[rows], replace(target, given=()), name, times)
+            points = np.stack([scorer.point(time).T for time in times], axis=1)
+            uncensored[rows] = overlap.least_chance(points, "censoring", Target())
+        thin_times = [
+            time for time, own in zip(times, uncensored.T, strict=True) if overlap.is_low(own, cohort.unit_weight)
+        ]
+        counts, curves = follow_up_table(cohort, list(times)), []
+        for name, parts in scores.items():
+            lines = adjusted_curves(parts, times, cohort, replace(target, given=()), self.settings.seed)
+            for arm, label in enumerate(ARM_NAMES):
+                at_risk = [line["at_risk"] for line in counts if line["arm"] == arm]
+                lines[label] |= {"kaplan_meier": raw[arm].at(times), "at_risk": at_risk}
+            description = {
+                "learner": name,
+                "population": population(name, Target()),
+                "is_extrapolated": name == "DR" and overlap.is_low(chance, cohort.unit_weight),
+                "low_censoring_overlap_from": thin_times[0] if thin_times else None,
+                "is_discrete": self.study.grid.is_discrete,
+                "times": times,
+            }
+            curves.append(description | lines)
+        return curves
+
+    def warn_about(self, result: dict[str, Any]) -> None:
+        for kind in _OVERLAP_CAVEATS:
+            self._warn_about_overlap(kind, result)
+        for message in caveats.messages(result["average"], leave_out=list(_OVERLAP_CAVEATS.values())):
+            warn(message)
+        for name in self.groups:
+            lines = [line for line in result["subgroups"] if line["covariate"] == name]
+            if message := caveats.of_parts(f"subgroups of {name!r}", lines, "group", result["average"]):
+                warn(message)
+        if message := caveats.of_parts("terms of the projection", result["projection"], "term", result["average"]):
+            warn(message)
+
+    def _warn_about_overlap(self, kind: str, result: dict[str, Any]) -> None:
+        cohort, caveat = self.cohort, _OVERLAP_CAVEATS[kind]
+        chances = overlap.least_chance(self.learners.points, kind, self.target).T
+        low = {
+            horizon: chance
+            for horizon, chance in zip(self.study.horizons, chances, strict=True)
+            if overlap.is_low(chance, cohort.unit_weight)
+        }
+        leaning = list(dict.fromkeys(line["learner"] for line in result["average"] if caveat in line["caveats"]))
+        if not low:
+            for message in caveats.messages(result["average"], leave_out=list(caveats.CAVEATS.keys() - {caveat})):
+                warn(message)
+            return
+        share = overlap.share_below(low[max(low)], cohort.unit_weight)
+        place = "" if kind == "treatment" else f" {caveats.at_horizons(low)}"
+        words = [f"Poor {kind} overlap{place}: {overlap.describe_low(kind, share, self.target, max(low))}."]
+        found = overlap.drivers(low[max(low)], cohort.covariates, cohort.treatment, cohort.unit_weight)
+        words += [overlap.describe_driver(driver) for driver in found[:1]]
+        if leaning:
+            words.append(
+                f"For them the {', '.join(leaning)} average and the curves for all patients lean on the event model, "
+                "an error that intervals do not include."
+            )
+            steady = [line for line in result["other_averages"] if line["horizon"] == max(low) and not line["caveats"]]
+            words += [f"--learner {line['learner']} describes {line['population']}." for line in steady[:1]]
+        else:
+            words.append(f"The {', '.join(self.asked)} average gives them little weight, so it does not describe them.")
+        warn(" ".join([*words, f"See: {self.study.run.command('diagnose' + self.target.flags)}"]))
