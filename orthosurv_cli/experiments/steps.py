@@ -1,0 +1,150 @@
+"""What a cell consists of: stages in order, and for each artifact a key that covers all that decides it."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from orthosurv_cli import __version__
+from orthosurv_cli.artifacts.run_directory import COMMANDS, WORKSPACE
+from orthosurv_cli.errors import InputError
+from orthosurv_cli.experiments.pipeline import Cell, Pipeline
+from orthosurv_cli.experiments.sources import FILE_FIELDS, source_digest, source_files
+from orthosurv_cli.experiments.stage_settings import DATA_STAGES, Flags, build, default, stage_module
+from orthosurv_cli.models.names import is_import_path
+from orthosurv_cli.scores.target import Target, parse_learners
+
+_ARTIFACTS = {command: name for name, command in COMMANDS.items()} | dict.fromkeys(DATA_STAGES, "data")
+
+
+@dataclass(frozen=True)
+class Output:
+    artifact: str
+    key: str
+    calls: tuple[Any, ...]  # the settings of each call of the stage that writes to it
+    sources: dict[str, str]  # path to SHA-256
+    needs: tuple[str, ...]  # artifacts of the same run
+
+
+@dataclass(frozen=True)
+class Step:
+    stage: str
+    outputs: tuple[Output, ...]  # one per learner, or just one
+    dataset: str | None = None  # a public study to write before importing it
+
+
+def cell_steps(pipeline: Pipeline, out: Path) -> dict[str, list[Step]]:
+    """The steps of each cell, by its folder. Any setting that a stage would refuse unseen is refused here."""
+    builder, steps = _Builder(pipeline.dataset, out), {}
+    for cell in pipeline.cells:
+        try:
+            steps[cell.folder] = builder.steps(cell)
+        except (InputError, TypeError, ValueError) as error:  # the last two: params that JSON cannot hold
+            place = f" (at {', '.join(cell.labels.values())})" if cell.labels else ""
+            raise InputError(f"{pipeline.path}{place}: {error}") from error
+    return steps
+
+
+class _Builder:
+    def __init__(self, dataset: str | None, out: Path) -> None:
+        self._dataset, self._out = dataset, out
+        self._digest = cache(source_digest)
+
+    def steps(self, cell: Cell) -> list[Step]:
+        steps: list[Step] = []
+        for stage, entries in cell.sections.items():
+            earlier = [output for step in steps for output in step.outputs]
+            if stage == "fit-second-stage":
+                steps += self._second_stages([build(stage, flags) for flags in entries], earlier[1])
+                continue
+            if stage == "import" and self._dataset:
+                entries = [entries[0] | {"file": str(self._out / WORKSPACE / f"{self._dataset}.csv")}]
+            if stage == "evaluate":
+                earlier = [output for output in earlier if output.artifact.startswith("second_stage/")]
+                entries = _evaluations(entries[0], cell, [output.calls[0] for output in earlier])
+            calls = [build(stage, flags) for flags in entries]
+            if stage == "summarize":
+                earlier = [output for output in earlier if output.artifact == "nuisance"]
+                _check_summaries(calls, earlier[0].calls[0])
+            output = self._output(stage, _ARTIFACTS[stage], calls, earlier)
+            steps.append(Step(stage, (output,), self._dataset if stage == "import" else None))
+        return steps
+
+    def _second_stages(self, calls: list[Any], nuisance: Output) -> list[Step]:
+        """The tables are a step of their own, so that second-stage models can share them."""
+        table_fields = [field.name for field in fields(stage_module("pseudo-outcomes").Settings)]
+        tables: list[Output] = []
+        fits: dict[str, Output] = {}
+        for settings in calls:
+            target = Target.of(settings.estimand, settings.arm, settings.given)
+            for name, text in parse_learners(settings.learner or ["auto"], target, nuisance.calls[0].ties).items():
+                own, place = replace(settings, learner=(text if ":" in text else name,)), f"{target.name}/{name}"
+                if place in fits:
+                    raise InputError(
+                        f"fit-second-stage has {name} twice for {target.name}, and a run holds one. "
+                        "To compare models, list them under 'grid'."
+                    )
+                if nuisance.calls[0].preset and not settings.preset and name != "plugin":
+                    raise InputError(
+                        "fit-nuisance has a preset, whose split is not cross-fitted. Give both stages one."
+                    )
+                needs = [nuisance]
+                if name != "plugin":
+                    table = build("pseudo-outcomes", {field: getattr(own, field) for field in table_fields})
+                    needs = [self._output("pseudo-outcomes", f"pseudo_outcomes/{place}", [table], needs)]
+                    tables += needs
+                fits[place] = self._output("fit-second-stage", f"second_stage/{place}", [own], needs)
+        return [Step("pseudo-outcomes", tuple(tables)), Step("fit-second-stage", tuple(fits.values()))]
+
+    def _output(self, stage: str, artifact: str, calls: list[Any], needs: Sequence[Output]) -> Output:
+        is_public = stage == "import" and self._dataset
+        paths = [] if is_public else [path for settings in calls for path in source_files(stage, settings)]
+        sources = {path: self._digest(path) for path in paths}
+        content = [
+            __version__,
+            stage,
+            [_chosen(stage, settings) for settings in calls],
+            list(sources.values()),
+            sorted(output.key for output in needs),
+        ]
+        key = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+        return Output(artifact, key, tuple(calls), sources, tuple(output.artifact for output in needs))
+
+
+def _chosen(stage: str, settings: Any) -> Flags:
+    """What differs from the defaults. A file's folder is left out, so moving it or the sweep repeats nothing."""
+    return {
+        name: Path(value).name if name == FILE_FIELDS.get(stage) else value
+        for name, value in vars(settings).items()
+        if value != default(stage, name)
+    }
+
+
+def _check_summaries(calls: list[Any], nuisance: Any) -> None:
+    if nuisance.preset:
+        raise InputError("summarize needs cross-fitted nuisances, and a preset has a single split. Drop one of them.")
+    targets = [Target.of(settings.estimand, settings.arm, settings.given).name for settings in calls]
+    if repeated := [name for name in targets if targets.count(name) > 1]:
+        raise InputError(f"summarize has {repeated[0]} twice, and a run holds one summary of it. Merge the two.")
+
+
+def _evaluations(flags: Flags, cell: Cell, fits: list[Any]) -> list[Flags]:
+    """One call per target, naming its learners: a run may still hold others from an earlier pipeline."""
+    if "import" in cell.sections and flags.get("pehe_only"):
+        raise InputError("'pehe-only' needs the true effects, which only simulated data have. Drop it.")
+    if "simulate" in cell.sections and not flags.get("allow_code") and any(is_import_path(fit.model) for fit in fits):
+        raise InputError("evaluate must load the pickled second stage of your own. Add 'allow-code: true' to it.")
+    learners: dict[Target, list[str]] = {}
+    for fit in fits:
+        learners.setdefault(Target.of(fit.estimand, fit.arm, fit.given), []).extend(fit.learner)
+    asked = build("evaluate", flags).target
+    if asked and asked not in learners:
+        raise InputError(f"evaluate asks for {asked.name}, which fit-second-stage does not fit. Drop it, or fit it.")
+    return [
+        {"learner": tuple(texts)} | flags | {"estimand": target.estimand, "arm": target.arm, "given": target.given}
+        for target, texts in learners.items()
+        if asked in (None, target)
+    ]
