@@ -43,7 +43,7 @@ def _overlap(result: Result) -> str:
     lines = []
     for horizon in result["horizons"]:
         shares = [
-            f"{line['share_low']:.1%}{' low' if line['is_low'] else ''}"
+            f"{line['share_low']:6.1%}{' low' if line['is_low'] else ''}"
             for line in result["overlap"]
             if line["horizon"] == horizon
         ]

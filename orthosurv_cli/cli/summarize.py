@@ -25,16 +25,17 @@ def render(result: Result) -> str:
     return "\n\n".join(filter(None, (section(result) for section in sections)))
 
 
+def _like(value: float | None, line: Result) -> str | None:
+    """Rounded to where the line's standard error has two digits."""
+    if value is None:
+        return None
+    decimals = max(1 - math.floor(math.log10(line["std_error"])), 0) if line["std_error"] else math.inf
+    return f"{value:.{decimals}f}" if decimals < 8 else cell(float(f"{value:.3g}"))
+
+
 def _estimate(line: Result) -> list[str | None]:
-    """Rounded to where the standard error has two digits."""
-    if line["std_error"] is None:
-        return [None if line["estimate"] is None else cell(line["estimate"]), None, "none"]
-    decimals = max(1 - math.floor(math.log10(line["std_error"])), 0)
-    estimate, error, low, high = (
-        f"{line[key]:.{decimals}f}" if decimals < 8 else f"{line[key]:.3g}"
-        for key in ("estimate", "std_error", "ci_low", "ci_high")
-    )
-    return [estimate, error, f"{low} to {high}"]
+    estimate, error, low, high = (_like(line[key], line) for key in ("estimate", "std_error", "ci_low", "ci_high"))
+    return [estimate, error, f"{low} to {high}" if error else "none"]
 
 
 def _with_caveats(header: list[str], rows: list[list[Any]], lines: list[Result]) -> str:
@@ -58,7 +59,7 @@ def _averages(result: Result) -> str:
     text += ", with sampling weights" if result["is_weighted"] else ""
     if labels:
         text += cell(f"; treated is {labels['treatment']} = {labels['treated']}, control is {labels['control']}")
-    rows = [[line["learner"], line["horizon"], *_estimate(line), raw[line["horizon"]]] for line in lines]
+    rows = [[line["learner"], line["horizon"], *_estimate(line), _like(raw[line["horizon"]], line)] for line in lines]
     text += f"\n\n{_with_caveats(['learner', 'horizon', *_ESTIMATE, 'unadjusted'], rows, lines)}\n"
     for line in {line["learner"]: line for line in lines}.values():
         name = line["learner"] + (f" (here {line['weighting']})" if line["weighting"] != line["learner"] else "")
@@ -87,10 +88,12 @@ def _subgroups(result: Result) -> str:
         keys = ("learner", "horizon", "covariate")
         lines = [line for line in result["subgroups"] if all(line[key] == test[key] for key in keys)]
         rows = [[line["group"], f"{line['rows']:,}", f"{line['events']:,}", *_estimate(line)] for line in lines]
-        verdict = "too few dependable groups to compare"
+        verdict = "too few groups have enough data to compare"
         if test["p_value"] is not None:
             among = (
-                "groups" if test["groups_tested"] == test["groups"] else f"{test['groups_tested']} dependable groups"
+                "groups"
+                if test["groups_tested"] == test["groups"]
+                else f"{test['groups_tested']} groups with enough data"
             )
             verdict = f"p-value {_p_value(test['p_value'])} for no difference between the {among}"
         title = f"By {cell(test['covariate'])}, {test['learner']} at horizon {cell(test['horizon'])}: {verdict}"
@@ -134,18 +137,21 @@ def _curves(result: Result) -> str:
 
 def _importance(result: Result) -> str:
     if not result["importance"]:
-        return ""
+        return "Variable importance: not judged, for want of events, effective patients or covariates."
     subject = "the effect" if result["target"]["arm"] is None else "the outcome"
     title = f"Variable importance, under {result['importance'][0]['learner']} weights"
+    judged = {line["horizon"] for line in result["importance"]}
+    if skipped := [cell(line["horizon"]) for line in result["unadjusted"] if line["horizon"] not in judged]:
+        title += f" (too little data at horizon {', '.join(skipped)})"
+    lines = [line for line in result["importance"] if line["rank"]]
     rows = [
         [line["horizon"], line["rank"], line["covariate"], f"{line['importance']:.3g}", _p_value(line["p_value"])]
-        for line in result["importance"]
-        if line["rank"]
+        for line in lines
     ]
     if not rows:
         return f"{title}: no covariate stands out from noise. That does not show that {subject} is the same for all."
     header = ["horizon", "rank", "covariate", f"sd of {subject} along it", "adjusted p-value"]
-    return f"{title}: only covariates that stand out from noise\n{table(header, rows)}"
+    return f"{title}: only covariates that stand out from noise\n{_with_caveats(header, rows, lines)}"
 
 
 @stage_command("summarize", render, is_answer=True)
@@ -168,5 +174,6 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Result:
     """
     from orthosurv_cli.stages import summarize
 
-    lists = {flag: tuple(name for names in flags[flag] for name in names) for flag in ("by", "project")}
-    return summarize.run(run, summarize.Settings(**flags | lists), threads)
+    for flag in ("by", "project"):
+        flags[flag] = tuple(name for names in flags[flag] for name in names)
+    return summarize.run(run, summarize.Settings(**flags), threads)

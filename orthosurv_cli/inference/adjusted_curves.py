@@ -1,6 +1,5 @@
 """Each arm's adjusted survival and the effect over time, with simultaneous bands."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,9 +20,7 @@ _DRAWS = 10_000
 _LEAST_COUNT = 5  # events so far, and patients at risk: with fewer a normal band does not hold
 
 
-def curve_scores(
-    scorer: Scorer, treatment: np.ndarray, target: Target, learner: str, times: Sequence[float]
-) -> np.ndarray:
+def curve_scores(scorer: Scorer, treatment: np.ndarray, target: Target, learner: str, times: np.ndarray) -> np.ndarray:
     """[4, row, time]: ρ, then ρφ for survival under control, for survival under treatment and for the target.
 
     The learner is DR or T, whose weights do not change with time, so that a curve has one population.

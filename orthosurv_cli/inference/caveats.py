@@ -8,9 +8,8 @@ import numpy as np
 
 from orthosurv_cli.inference.averages import Estimate, weighted_average
 from orthosurv_cli.inference.learner_scores import FEW_ROWS, LearnerScores
-from orthosurv_cli.inference.overlap import arms_of, is_low, least_chance, share_below
+from orthosurv_cli.inference.overlap import arms_of, at_horizons, is_low, least_chance, share_below
 from orthosurv_cli.inference.supported_horizon import FEW_AT_RISK
-from orthosurv_cli.scores.follow_up import number
 
 FEW_EVENTS = 10
 FEW_CLUSTERS = 20
@@ -26,8 +25,8 @@ NO_INTERVAL = {
     "no_spread": "the scores do not vary between independent patients or clusters, so there is no interval",
 }
 DOUBTS = {
-    "treatment_overlap": "treatment overlap is poor, so the result leans on the event model",
-    "censoring_overlap": "censoring overlap is poor, so the result leans on the event model",
+    "treatment_overlap": "treatment overlap is poor, so the interval can be too narrow",
+    "censoring_overlap": "censoring overlap is poor, so the interval can be too narrow",
     "floored": f"over {_MANY_FLOORED:.0%} of the weight is on rows that meet the --clip floor, which can bias it",
     "few_events": f"an arm has had fewer than {FEW_EVENTS} events, so the interval can be too narrow",
     "few_at_risk": f"an arm has fewer than {FEW_AT_RISK} patients still at risk, so the interval can be too narrow",
@@ -66,12 +65,9 @@ def lacks_interval(caveats: Iterable[str]) -> bool:
     return any(caveat in NO_INTERVAL for caveat in caveats)
 
 
-def at_horizons(horizons: Iterable[float]) -> str:
-    """Such as `at horizons 4, 5`, or a count and a range where there are many."""
-    times = sorted(set(horizons))
-    if len(times) > 6:
-        return f"at {len(times)} horizons from {number(times[0])} to {number(times[-1])}"
-    return f"at horizon{'s' if len(times) > 1 else ''} {', '.join(map(number, times))}"
+def can_be_tested(caveats: Iterable[str]) -> bool:
+    """Whether the variance is sure enough to enter a test."""
+    return not {*NO_INTERVAL, "few_events", "few_effective_rows"}.intersection(caveats)
 
 
 def messages(lines: Sequence[dict[str, Any]], leave_out: Sequence[str] = ()) -> list[str]:
@@ -100,8 +96,8 @@ def of_term(of_average: list[str], std_error: float, units: float) -> list[str]:
     return [*own, *(caveat for caveat in of_average if caveat != "out_of_range")]
 
 
-def of_parts(parts: str, lines: Sequence[dict[str, Any]], label: str, averages: Sequence[dict[str, Any]]) -> str | None:
-    """One message for the caveats that subgroups or terms have beyond those of their average."""
+def of_parts(parts: str, lines: Sequence[dict[str, Any]], label: str, averages: Sequence[dict[str, Any]]) -> str:
+    """One message for the caveats that subgroups or terms have beyond those of their average; empty if none."""
     known = {(line["learner"], line["horizon"]): line["caveats"] for line in averages}
     clauses = []
     for caveat, text in CAVEATS.items():
@@ -113,7 +109,7 @@ def of_parts(parts: str, lines: Sequence[dict[str, Any]], label: str, averages: 
         if names := list(dict.fromkeys(repr(line[label]) for line in affected)):
             listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
             clauses.append(f"In {listed} {at_horizons(line['horizon'] for line in affected)}, {text}.")
-    return " ".join([f"Some {parts} are unreliable.", *clauses]) if clauses else None
+    return " ".join([f"Some {parts} are unreliable.", *clauses]) if clauses else ""
 
 
 def welch_units(in_arms: list[np.ndarray], cluster: np.ndarray | None) -> float:

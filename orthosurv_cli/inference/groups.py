@@ -76,7 +76,7 @@ def _cuts(values: np.ndarray, distinct: np.ndarray, weight: np.ndarray, count: i
     cuts = []
     for quantile in quantiles:
         above = np.searchsorted(distinct, quantile, side="right")
-        limit = min(distinct[min(above + len(distinct) // 200, len(distinct) - 1)], quantile + slack)
+        limit = min(distinct[min(int(above) + len(distinct) // 200, len(distinct) - 1)], quantile + slack)
         shorter = (float(f"{(quantile + limit) / 2:.{digits}g}") for digits in range(1, 13))
         cuts.append(next((cut for cut in shorter if quantile <= cut < limit), float(quantile)))
         if len(number(quantile)) <= len(number(cuts[-1])):

@@ -1,6 +1,6 @@
 """One learner's scores at one horizon, and how many patients they really rest on."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +9,8 @@ from orthosurv_cli.cohort import Cohort
 from orthosurv_cli.errors import InputError
 from orthosurv_cli.models.effect.problem import LEAST_CURVATURE
 from orthosurv_cli.scores.follow_up import number
-from orthosurv_cli.scores.orthogonal import Scores
 from orthosurv_cli.scores.target import Target
+from orthosurv_cli.study.learners import Learners
 
 FEW_ROWS = 30
 _TOO_FEW_ROWS = 10
@@ -50,35 +50,34 @@ class LearnerScores:
         return bool(is_handful or not LEAST_CURVATURE * expected < total < expected / LEAST_CURVATURE)
 
 
-def horizon_blocks(rows: int, horizons: int) -> list[slice]:
-    """Runs of horizons short enough for every learner's scores to fit in memory together."""
-    size = max(_BLOCK_CELLS // rows, 1)
-    return [slice(start, start + size) for start in range(0, horizons, size)]
-
-
-def split_scores(
-    chunks: Iterable[tuple[slice, dict[str, Scores]]],
-    cohort: Cohort,
-    target: Target,
-    horizons: Sequence[float],
-    points: np.ndarray,
+def each_learner_and_horizon(
+    learners: Learners, make: Callable[..., Learners], cohort: Cohort
 ) -> Iterator[LearnerScores]:
-    """From chunks of every learner's scores [row, horizon], keeping only the parts that inference reads."""
-    kept: dict[str, np.ndarray] = {}
-    for rows, chunk in chunks:
-        for name, scores in chunk.items():
-            if name not in kept:
-                kept[name] = np.empty((len(horizons), 4, len(cohort)))
-            kept[name][:, :, rows] = np.stack([scores.f.T, scores.rho.T, scores.rho_phi.T, scores.floored.T], axis=1)
-    for name, parts in kept.items():
-        for index, (f, rho, rho_phi, floored) in enumerate(parts):
-            if not (f.max() > 0 and np.isfinite(parts[index]).all()):
-                raise InputError(
-                    f"Learner {name} has weights that all vanish or overflow at horizon {number(horizons[index])}. "
-                    "Rescale its weighting function."
+    """`make(horizons=...)` gives the same learners on fewer horizons, where all at once would not fit in memory."""
+    size = max(_BLOCK_CELLS // len(cohort), 1)
+    for start in range(0, len(learners.horizons), size):
+        block = learners if size >= len(learners.horizons) else make(horizons=learners.horizons[start : start + size])
+        block.choice = learners.choice
+        for name, parts in _gather(block, len(cohort)).items():
+            for index, (f, rho, rho_phi, floored) in enumerate(parts, start):
+                horizon, point, top = learners.horizons[index], learners.points[:, index], f.max()
+                if not (top > 0 and np.isfinite([f, rho, rho_phi]).all()):
+                    raise InputError(
+                        f"Learner {name} has weights that all vanish or overflow at horizon {number(horizon)}. "
+                        "Rescale its weighting function."
+                    )
+                yield LearnerScores(
+                    cohort, learners.target, name, horizon, point, f / top, rho / top, rho_phi / top, floored > 0
                 )
-            f, rho, rho_phi = (part / parts[index, 0].max() for part in (f, rho, rho_phi))
-            yield LearnerScores(cohort, target, name, horizons[index], points[:, index], f, rho, rho_phi, floored > 0)
+
+
+def _gather(learners: Learners, rows: int) -> dict[str, np.ndarray]:
+    """[horizon, part, row] for each learner: only the parts that inference reads."""
+    kept = {name: np.empty((len(learners.horizons), 4, rows)) for name in learners.names}
+    for own, chunk in learners.chunks():
+        for name, scores in chunk.items():
+            kept[name][:, :, own] = np.stack([scores.f.T, scores.rho.T, scores.rho_phi.T, scores.floored.T], axis=1)
+    return kept
 
 
 def _kish(values: np.ndarray) -> float:

@@ -1,11 +1,12 @@
 """The three kinds of overlap: each patient's chance of treatment, of staying uncensored and of surviving."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from orthosurv_cli.cohort import Cohort
 from orthosurv_cli.inference.groups import group_by
 from orthosurv_cli.scores.follow_up import ARM_NAMES, number
 from orthosurv_cli.scores.target import Target
@@ -76,10 +77,26 @@ def overlap_table(
     return lines
 
 
-def low_kinds(table: list[dict[str, Any]]) -> list[str]:
-    """Kinds that are low at some horizon, worst first by their shortfall over all horizons."""
-    low = dict.fromkeys(line["kind"] for line in table if line["is_low"])
-    return sorted(low, key=lambda kind: -sum(line["shortfall"] for line in table if line["kind"] == kind))
+def findings(table: list[dict[str, Any]], points: np.ndarray, cohort: Cohort, target: Target) -> list[dict[str, Any]]:
+    """The kinds that are low at some horizon, worst first by their shortfall over all horizons.
+
+    Who is affected is told at the first such horizon: later it may be everybody.
+    """
+    found = []
+    for kind in KINDS:
+        lines = [line for line in table if line["kind"] == kind]
+        if low := [index for index, line in enumerate(lines) if line["is_low"]]:
+            chance = least_chance(points[:, low[0]], kind, target)
+            found.append(
+                {
+                    "kind": kind,
+                    "horizons": [lines[index]["horizon"] for index in low],
+                    "share_low": lines[low[0]]["share_low"],
+                    "shortfall": np.mean([line["shortfall"] for line in lines]),
+                    "drivers": drivers(chance, cohort.covariates, cohort.treatment, cohort.unit_weight),
+                }
+            )
+    return sorted(found, key=lambda finding: -finding["shortfall"])
 
 
 def histograms(
@@ -93,7 +110,7 @@ def histograms(
         return np.histogram(values, _HISTOGRAM_EDGES, weights=mass)[0] / mass.sum()
 
     by_arm = {name: shares(points[:, 0, PI], weight * (treatment == arm)) for arm, name in enumerate(ARM_NAMES)}
-    lines = [{"kind": "treatment", "horizon": None, "edges": _HISTOGRAM_EDGES} | by_arm]
+    lines: list[dict[str, Any]] = [{"kind": "treatment", "horizon": None, "edges": _HISTOGRAM_EDGES} | by_arm]
     for kind in KINDS[1:]:
         for horizon, chances in zip(horizons, arm_chances(points, kind).transpose(2, 0, 1), strict=True):
             by_arm = {name: shares(chance, weight) for name, chance in zip(ARM_NAMES, chances, strict=True)}
@@ -134,21 +151,33 @@ def drivers(
     return sorted(found, key=lambda line: -line["explained"])[:_MOST_DRIVERS]
 
 
-def describe_low(kind: str, share: float, target: Target, horizon: float) -> str:
-    """Such as `48% of patients have under a 5% chance of being in one of the arms`."""
-    arm = "an arm" if target.arm is None else f"the {ARM_NAMES[target.arm]} arm"
+def describe(finding: dict[str, Any], target: Target) -> str:
+    """One of `findings` in words."""
+    kind, horizons = finding["kind"], finding["horizons"]
+    arm = "one of the arms" if target.arm is None else f"the {ARM_NAMES[target.arm]} arm"
     outcome = {
-        "treatment": "being in one of the arms" if target.arm is None else f"being in {arm}",
-        "censoring": f"staying uncensored until {number(horizon)} in {arm}",
-        "survival": f"surviving until {number(horizon)} in {arm}",
+        "treatment": "being",
+        "censoring": f"staying uncensored until {number(horizons[0])}",
+        "survival": f"surviving until {number(horizons[0])}",
     }[kind]
-    return f"{share:.0%} of patients have under a {LOW_CHANCE:.0%} chance of {outcome}"
-
-
-def describe_driver(driver: dict[str, Any]) -> str:
-    where = driver["where"] if len(driver["where"]) <= 80 else driver["where"][:80] + "…"
-    return (
-        f"The covariate behind it is {driver['covariate']!r}: where it is {where!r} ({driver['rows']:,} patients, "
-        f"{driver['treated']:,} treated) that holds for {driver['share_low_there']:.0%}, and elsewhere for "
-        f"{driver['share_low_elsewhere']:.0%}."
+    place = "" if kind == "treatment" else f" {at_horizons(horizons)}"
+    text = (
+        f"Poor {kind} overlap{place}: {finding['share_low']:.0%} of patients have under a {LOW_CHANCE:.0%} "
+        f"chance of {outcome} in {arm}."
     )
+    for driver in finding["drivers"][:1]:
+        where = driver["where"] if len(driver["where"]) <= 80 else driver["where"][:80] + "…"
+        treated = f", {driver['treated']:,} of them treated" if kind == "treatment" else ""
+        text += (
+            f" The covariate behind it is {driver['covariate']!r}: the share is {driver['share_low_there']:.0%} where "
+            f"it is {where!r} ({driver['rows']:,} patients{treated}) and {driver['share_low_elsewhere']:.0%} elsewhere."
+        )
+    return text
+
+
+def at_horizons(horizons: Iterable[float]) -> str:
+    """Such as `at horizons 4, 5`, or a count and a range where there are many."""
+    times = sorted(set(horizons))
+    if len(times) > 6:
+        return f"at {len(times)} horizons from {number(times[0])} to {number(times[-1])}"
+    return f"at horizon{'s' if len(times) > 1 else ''} {', '.join(map(number, times))}"

@@ -23,7 +23,7 @@ class Design:
     def of(cls, covariates: pd.DataFrame) -> "Design":
         """A level is compared with the most frequent one. A missing value gets a term of its own."""
         terms: list[dict[str, str | None]] = [{"term": "(intercept)", "covariate": None, "reference": None}]
-        columns = []
+        columns: list[np.ndarray] = []
         for name, values in covariates.items():
             own, reference = _columns(str(name), values)
             if not own:

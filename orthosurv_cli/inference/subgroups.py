@@ -6,16 +6,13 @@ import numpy as np
 from scipy import special
 
 from orthosurv_cli.inference.averages import Estimate
-from orthosurv_cli.inference.caveats import checked_average
+from orthosurv_cli.inference.caveats import can_be_tested, checked_average
 from orthosurv_cli.inference.groups import Groups
 from orthosurv_cli.inference.learner_scores import LearnerScores
 
-# A group with one of these has a variance too unsure to enter a test.
-_UNTESTABLE = {"few_events", "few_effective_rows"}
-
 
 def subgroup_averages(scores: LearnerScores, groups: Groups) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-    """A line for each group, and the test over those that have a dependable interval."""
+    """A line for each group, and the test over those that have enough data."""
     cohort, lines, tested = scores.cohort, [], []
     for code, label in enumerate(groups.labels):
         rows = groups.codes == code
@@ -26,7 +23,7 @@ def subgroup_averages(scores: LearnerScores, groups: Groups) -> tuple[list[dict[
             "events": int(np.sum(rows & cohort.event & (cohort.time <= scores.horizon))),
         }
         lines.append({"group": label} | counts | average.records()[0] | {"caveats": caveats})
-        if np.isfinite(average.std_error[0]) and not _UNTESTABLE.intersection(caveats):
+        if can_be_tested(caveats):
             tested.append(average)
     p_value = equality_p_value(Estimate.join(tested)) if len(tested) > 1 else np.nan
     return lines, {"groups": len(groups), "groups_tested": len(tested), "p_value": p_value}

@@ -1,6 +1,8 @@
 """What the data can support: overlap, balance, calibration, effective sample sizes and the last horizon."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from orthosurv_cli.errors import InputError
 from orthosurv_cli.feedback import progress, recorded_warnings, warn
 from orthosurv_cli.inference import caveats, overlap
 from orthosurv_cli.inference.balance import LARGE_DIFFERENCE, balance_table
-from orthosurv_cli.inference.learner_scores import horizon_blocks, split_scores
+from orthosurv_cli.inference.learner_scores import each_learner_and_horizon
 from orthosurv_cli.inference.nuisance_calibration import NUISANCES, calibration, expectations
 from orthosurv_cli.inference.populations import population
 from orthosurv_cli.inference.supported_horizon import follow_up_table, last_supported
@@ -27,8 +29,8 @@ from orthosurv_cli.study.learners import Learners
 from orthosurv_cli.study.opened import Study
 
 _CONSEQUENCES = {
-    "treatment": "Their effect cannot be learnt from these data, only extrapolated.",
-    "censoring": "Their effect that late rests on few patients, or on the event model.",
+    "treatment": "What is said of such patients rests on few of them, or on the event model.",
+    "censoring": "What is said of such patients that late rests on few of them, or on the event model.",
     "survival": "Few like them are left to learn the later hazards from.",
 }
 
@@ -66,10 +68,12 @@ def run(run_directory: RunDirectory, settings: Settings, threads: int | None = N
 def _diagnose(study: Study, target: Target, settings: Settings, threads: int | None) -> dict[str, Any]:
     cohort, horizons = replace(study.cohort, time=snap(study.cohort.time, study.horizons)), study.horizons
     texts = ["all", *([] if target.given else ["IV"]), *settings.learner]
-    learners = Learners(study, target, texts, clip=settings.clip, threads=threads)
+    make = partial(Learners, study, target, texts, clip=settings.clip, threads=threads)
+    learners = make()
     points, weight, choice = learners.points, cohort.unit_weight, learners.choice
     table = overlap.overlap_table(points, horizons, weight, target)
-    low = overlap.low_kinds(table)
+    findings = overlap.findings(table, points, cohort, target)
+    low = [finding["kind"] for finding in findings]
     clip = DEFAULT_CLIP if settings.clip is None else settings.clip
     last, reason = last_supported(cohort, target, *_censoring_over_time(study, target))
     return {
@@ -80,7 +84,7 @@ def _diagnose(study: Study, target: Target, settings: Settings, threads: int | N
         "horizons": horizons,
         "low_overlap": low,
         "worst_overlap": low[0] if low else None,
-        "findings": [_finding(kind, table, points, cohort, target) for kind in low],
+        "findings": findings,
         "recommended": {
             "learner": choice.learner,
             "reason": choice.reason,
@@ -94,23 +98,8 @@ def _diagnose(study: Study, target: Target, settings: Settings, threads: int | N
         "follow_up": follow_up_table(cohort, horizons),
         "balance": balance_table(cohort, points[:, 0, PI], max(clip, TINY)),
         "calibration": _calibration(study),
-        "learners": _learner_table(learners, texts, cohort, threads),
+        "learners": _learner_table(learners, make, cohort),
         "caveats": caveats.CAVEATS,
-    }
-
-
-def _finding(
-    kind: str, table: list[dict[str, Any]], points: np.ndarray, cohort: Cohort, target: Target
-) -> dict[str, Any]:
-    """Where a kind of overlap is low, and for whom at the first such horizon: later it may be so for everybody."""
-    lines = [line for line in table if line["kind"] == kind]
-    low = [index for index, line in enumerate(lines) if line["is_low"]]
-    chance = overlap.least_chance(points[:, low[0]], kind, target)
-    return {
-        "kind": kind,
-        "horizons": [lines[index]["horizon"] for index in low],
-        "share_low": lines[low[0]]["share_low"],
-        "drivers": overlap.drivers(chance, cohort.covariates, cohort.treatment, cohort.unit_weight),
     }
 
 
@@ -134,45 +123,35 @@ def _calibration(study: Study) -> list[dict[str, Any]]:
     ]
 
 
-def _learner_table(everything: Learners, texts: list[str], cohort: Cohort, threads: int | None) -> list[dict[str, Any]]:
-    study, target, lines = everything.study, everything.target, []
-    with progress("Scoring learners", len(everything.names) * len(study.horizons)) as advance:
-        for block in horizon_blocks(len(cohort), len(study.horizons)):
-            horizons, learners = study.horizons[block], everything
-            if horizons != study.horizons:
-                learners = Learners(study, target, texts, clip=everything.clip, horizons=horizons, threads=threads)
-                learners.choice = everything.choice
-            for scores in split_scores(learners.chunks(), cohort, target, horizons, everything.points[:, block]):
-                weighting = everything.resolved(scores.learner)
-                lines.append(
-                    scores.key
-                    | scores.sample_sizes(cohort.unit_weight)
-                    | {
-                        "share_floored": scores.floored.mean(),
-                        "share_negative_rho": np.mean(scores.rho < 0),
-                        "variance_ratio": everything.choice.variance_ratios.get(weighting),
-                        "population": population(weighting, target),
-                        "caveats": caveats.checked_average(scores)[1],
-                    }
-                )
-                advance()
-    return sorted(lines, key=lambda line: everything.names.index(line["learner"]))
+def _learner_table(learners: Learners, make: Callable[..., Learners], cohort: Cohort) -> list[dict[str, Any]]:
+    lines = []
+    with progress("Scoring learners", len(learners.names) * len(learners.horizons)) as advance:
+        for scores in each_learner_and_horizon(learners, make, cohort):
+            weighting = learners.resolved(scores.learner)
+            lines.append(
+                scores.key
+                | scores.sample_sizes(cohort.unit_weight)
+                | {
+                    "share_floored": scores.floored.mean(),
+                    "share_negative_rho": np.mean(scores.rho < 0),
+                    "variance_ratio": learners.choice.variance_ratios.get(weighting),
+                    "population": population(weighting, learners.target),
+                    "caveats": caveats.checked_average(scores)[1],
+                }
+            )
+            advance()
+    return sorted(lines, key=lambda line: learners.names.index(line["learner"]))
 
 
 def _warn_about(result: dict[str, Any], target: Target, run_directory: RunDirectory) -> None:
     for finding in result["findings"]:
-        kind, horizons = finding["kind"], finding["horizons"]
-        place = "" if kind == "treatment" else f" {caveats.at_horizons(horizons)}"
-        words = [
-            f"Poor {kind} overlap{place}: {overlap.describe_low(kind, finding['share_low'], target, horizons[0])}."
-        ]
-        warn(" ".join([*words, *map(overlap.describe_driver, finding["drivers"][:1]), _CONSEQUENCES[kind]]))
+        warn(f"{overlap.describe(finding, target)} {_CONSEQUENCES[finding['kind']]}")
     last, reason = result["last_supported_horizon"], result["last_supported_reason"]
     if last is None:
         warn(f"The data support no horizon: {reason}.")
     elif beyond := [horizon for horizon in result["horizons"] if horizon > last]:
         warn(
-            f"Results {caveats.at_horizons(beyond)} lie past the last horizon that the data support, {number(last)}: "
+            f"Results {overlap.at_horizons(beyond)} lie past the last horizon that the data support, {number(last)}: "
             f"{reason}."
         )
     chosen = [line for line in result["learners"] if line["learner"] == result["recommended"]["learner"]]

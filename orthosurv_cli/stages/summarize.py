@@ -1,7 +1,8 @@
 """Average effects with intervals, adjusted curves, subgroups, a linear projection and variable importance."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,13 @@ from orthosurv_cli.inference.averages import LEVEL
 from orthosurv_cli.inference.groups import Groups, group_by
 from orthosurv_cli.inference.importance import importance
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
-from orthosurv_cli.inference.learner_scores import LearnerScores, horizon_blocks, split_scores
+from orthosurv_cli.inference.learner_scores import LearnerScores, each_learner_and_horizon
 from orthosurv_cli.inference.populations import population, quantity
 from orthosurv_cli.inference.projection import Design, project
 from orthosurv_cli.inference.subgroups import subgroup_averages
 from orthosurv_cli.inference.supported_horizon import follow_up_table
-from orthosurv_cli.scores.follow_up import ARM_NAMES
+from orthosurv_cli.scores.efficiency import average_variance
+from orthosurv_cli.scores.follow_up import ARM_NAMES, number
 from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
 from orthosurv_cli.scores.target import Target, parse_learners
@@ -33,7 +35,7 @@ MAX_GROUPS = 50
 _CURVE_TIMES = 40
 _CURVE_CELLS = 4_000_000  # rows × times
 _KAPLAN_MEIER_STEPS = 400
-_OVERLAP_CAVEATS = {"treatment": "treatment_overlap", "censoring": "censoring_overlap"}
+_UNDERSTATED = 1.5
 
 
 @dataclass(frozen=True)
@@ -75,62 +77,67 @@ def run(run_directory: RunDirectory, settings: Settings, threads: int | None = N
 
 class _Summary:
     def __init__(self, study: Study, settings: Settings, threads: int | None) -> None:
-        self.study, self.settings, self.threads = study, settings, threads
+        self.study, self.settings = study, settings
         self.target = Target.of(settings.estimand, settings.arm, settings.given)
         self.cohort = replace(study.cohort, time=snap(study.cohort.time, study.horizons))
         if not any(self.target.scale(horizon) for horizon in study.horizons):
             raise InputError("The restricted mean up to time 0 is 0 for everybody. Refit with a later --horizon.")
         self.asked = parse_learners(settings.learner or ["DR"], self.target, study.ties)
         others = parse_learners(["all"] if settings.given else ["all", "IV"], self.target, study.ties)
-        self.texts = list((others | self.asked).values())
-        self.learners = Learners(study, self.target, self.texts, clip=settings.clip, threads=threads)
+        texts = list((self.asked | others).values())
+        self.make_learners = partial(Learners, study, self.target, texts, clip=settings.clip, threads=threads)
+        self.learners = self.make_learners()
         self.groups = {name: self._groups(name) for name in self._covariates("--by", settings.by)}
         projected = self._covariates("--project", settings.project)
         self.design = Design.of(self.cohort.covariates[projected]) if projected else None
 
     def compute(self) -> dict[str, Any]:
-        cohort, target, horizons = self.cohort, self.target, self.study.horizons
-        choice = self.learners.choice
+        cohort, target, horizons, choice = self.cohort, self.target, self.study.horizons, self.learners.choice
+        raw = [
+            KaplanMeier.fit(cohort.time[own], cohort.event[own], cohort.unit_weight[own])
+            for own in (cohort.treatment == 0, cohort.treatment == 1)
+        ]
         with progress("Summarizing", len(self.learners.names) * len(horizons) + 1) as advance:
-            tables: dict[str, list[dict[str, Any]]] = {
-                key: [] for key in ("average", "other_averages", "subgroups", "subgroup_tests", "projection")
-            }
-            recommended = []
-            for scores in self._scores():
-                line = self._average(scores)
-                tables["average" if scores.learner in self.asked else "other_averages"].append(line)
-                if scores.learner in self.asked:
-                    self._add_details(scores, line["caveats"], tables)
-                if scores.learner == choice.learner and not caveats.lacks_interval(line["caveats"]):
-                    recommended.append(scores)
-                advance()
-            order = {name: index for index, name in enumerate([*self.asked, *self.learners.names][::-1])}
-            for lines in tables.values():
-                lines.sort(key=lambda line: (-order[line["learner"]], line["horizon"]))
-            raw = [
-                KaplanMeier.fit(cohort.time[own], cohort.event[own], cohort.unit_weight[own])
-                for own in (cohort.treatment == 0, cohort.treatment == 1)
-            ]
-            return tables | {
-                "estimand": target.name,
-                "target": target,
-                "quantity": quantity(target),
-                "labels": self.study.data.details.get("labels"),
-                "rows": len(cohort),
-                "clusters": None if cohort.cluster is None else len(np.unique(cohort.cluster)),
-                "is_weighted": cohort.weight is not None,
-                "level": LEVEL,
-                "clip": DEFAULT_CLIP if self.settings.clip is None else self.settings.clip,
-                "recommended": {"learner": choice.learner, "reason": choice.reason},
-                "unadjusted": [self._unadjusted(raw, horizon) for horizon in horizons],
-                "kaplan_meier": {
-                    name: dict(zip(("times", "survival"), curve.steps(horizons[-1], _KAPLAN_MEIER_STEPS), strict=True))
-                    for name, curve in zip(ARM_NAMES, raw, strict=True)
-                },
-                "curves": self._curves(raw),
-                "importance": importance(recommended, self.study.covariates(target)),
-                "caveats": caveats.CAVEATS,
-            }
+            tables, curves = self._tables(advance), self._curves(raw)
+        return tables | {
+            "estimand": target.name,
+            "target": target,
+            "quantity": quantity(target),
+            "labels": self.study.data.details.get("labels"),
+            "rows": len(cohort),
+            "clusters": None if cohort.cluster is None else len(np.unique(cohort.cluster)),
+            "is_weighted": cohort.weight is not None,
+            "level": LEVEL,
+            "clip": DEFAULT_CLIP if self.settings.clip is None else self.settings.clip,
+            "recommended": {"learner": choice.learner, "reason": choice.reason},
+            "unadjusted": [self._unadjusted(raw, horizon) for horizon in horizons],
+            "kaplan_meier": {
+                name: dict(zip(("times", "survival"), curve.steps(horizons[-1], _KAPLAN_MEIER_STEPS), strict=True))
+                for name, curve in zip(ARM_NAMES, raw, strict=True)
+            },
+            "curves": curves,
+            "caveats": caveats.CAVEATS,
+        }
+
+    def _tables(self, advance: Callable[[], None]) -> dict[str, Any]:
+        tables: dict[str, list[dict[str, Any]]] = {
+            key: [] for key in ("average", "other_averages", "subgroups", "subgroup_tests", "projection")
+        }
+        # Importance uses the recommended weights: they have the most power, and lean least on extrapolation.
+        recommended, doubts = [], {}
+        for scores in each_learner_and_horizon(self.learners, self.make_learners, self.cohort):
+            line = self._average(scores)
+            tables["average" if scores.learner in self.asked else "other_averages"].append(line)
+            if scores.learner in self.asked:
+                self._add_details(scores, line["caveats"], tables)
+            if scores.learner == self.learners.choice.learner and caveats.can_be_tested(line["caveats"]):
+                recommended.append(scores)
+                doubts[scores.horizon] = line["caveats"]
+            advance()
+        for lines in tables.values():
+            lines.sort(key=lambda line: self.learners.names.index(line["learner"]))
+        ranking = importance(recommended, self.study.covariates(self.target))
+        return tables | {"importance": [line | {"caveats": doubts[line["horizon"]]} for line in ranking]}
 
     def _covariates(self, flag: str, names: tuple[str, ...]) -> list[str]:
         known = list(self.cohort.covariates.columns)
@@ -148,26 +155,16 @@ class _Summary:
             )
         return groups
 
-    def _scores(self) -> Iterator[LearnerScores]:
-        everything = self.learners
-        for block in horizon_blocks(len(self.cohort), len(everything.horizons)):
-            horizons = everything.horizons[block]
-            learners = everything
-            if horizons != everything.horizons:
-                learners = Learners(
-                    self.study, self.target, self.texts, clip=everything.clip, horizons=horizons, threads=self.threads
-                )
-                learners.choice = everything.choice
-            yield from split_scores(learners.chunks(), self.cohort, self.target, horizons, everything.points[:, block])
-
     def _average(self, scores: LearnerScores) -> dict[str, Any]:
         average, found = caveats.checked_average(scores)
         weighting = self.learners.resolved(scores.learner)
+        variance = self.learners.variance[:, [self.study.horizons.index(scores.horizon)]]
         return (
             scores.key
             | average.records()[0]
             | {
                 "p_value": average.p_value[0] if self.target.arm is None else None,
+                "implied_std_error": average_variance(scores.f[:, None], variance, self.cohort.unit_weight)[0] ** 0.5,
                 "weighting": weighting,
                 "population": population(weighting, self.target),
             }
@@ -186,7 +183,7 @@ class _Summary:
         slopes = project(self.design, parts, self.cohort.unit_weight, self.cohort.cluster)
         if slopes is None:
             warn(
-                f"{scores.learner} {caveats.at_horizons([scores.horizon])} has no projection: its weights leave too "
+                f"{scores.learner} {overlap.at_horizons([scores.horizon])} has no projection: its weights leave too "
                 "little information on some of the terms. Name fewer covariates, or try --learner DR."
             )
             return
@@ -210,7 +207,9 @@ class _Summary:
         chance = overlap.least_chance(self.learners.points[:, 0], "treatment", Target())
         names = ["DR", "T"] if target.arm is None and not target.given and np.ptp(chance) > 0 else ["DR"]
         first = self.learners.resolved(next(iter(self.asked)))
-        scores = {name: np.empty((4, len(cohort), len(times))) for name in names[:: -1 if first == "T" else 1]}
+        scores = {
+            name: np.empty((4, len(cohort), len(times))) for name in names[:: -1 if "T" in first.split("+") else 1]
+        }
         uncensored = np.empty((len(cohort), len(times)))
         for rows, scorer in self.study.scorers(self.settings.clip):
             for name, parts in scores.items():
@@ -238,42 +237,40 @@ class _Summary:
         return curves
 
     def warn_about(self, result: dict[str, Any]) -> None:
-        for kind in _OVERLAP_CAVEATS:
-            self._warn_about_overlap(kind, result)
-        for message in caveats.messages(result["average"], leave_out=list(_OVERLAP_CAVEATS.values())):
-            warn(message)
-        for name in self.groups:
-            lines = [line for line in result["subgroups"] if line["covariate"] == name]
-            if message := caveats.of_parts(f"subgroups of {name!r}", lines, "group", result["average"]):
+        points, averages, explained = self.learners.points, result["average"], []
+        table = overlap.overlap_table(points, self.study.horizons, self.cohort.unit_weight, self.target)
+        for finding in overlap.findings(table, points, self.cohort, self.target):
+            # Low survival makes later hazards hard to learn, but leaves an average's interval sound.
+            if finding["kind"] != "survival":
+                explained.append(f"{finding['kind']}_overlap")
+                words = [overlap.describe(finding, self.target), *self._consequences(explained[-1], result)]
+                warn(" ".join([*words, f"See: {self.study.run.command('diagnose' + self.target.flags)}"]))
+        parts = [
+            (f"subgroups of {name!r}", [line for line in result["subgroups"] if line["covariate"] == name], "group")
+            for name in self.groups
+        ] + [("terms of the projection", result["projection"], "term")]
+        for message in caveats.messages(averages, explained) + [caveats.of_parts(*part, averages) for part in parts]:
+            if message:
                 warn(message)
-        if message := caveats.of_parts("terms of the projection", result["projection"], "term", result["average"]):
-            warn(message)
 
-    def _warn_about_overlap(self, kind: str, result: dict[str, Any]) -> None:
-        cohort, caveat = self.cohort, _OVERLAP_CAVEATS[kind]
-        chances = overlap.least_chance(self.learners.points, kind, self.target).T
-        low = {
-            horizon: chance
-            for horizon, chance in zip(self.study.horizons, chances, strict=True)
-            if overlap.is_low(chance, cohort.unit_weight)
-        }
-        leaning = list(dict.fromkeys(line["learner"] for line in result["average"] if caveat in line["caveats"]))
-        if not low:
-            for message in caveats.messages(result["average"], leave_out=list(caveats.CAVEATS.keys() - {caveat})):
-                warn(message)
-            return
-        share = overlap.share_below(low[max(low)], cohort.unit_weight)
-        place = "" if kind == "treatment" else f" {caveats.at_horizons(low)}"
-        words = [f"Poor {kind} overlap{place}: {overlap.describe_low(kind, share, self.target, max(low))}."]
-        found = overlap.drivers(low[max(low)], cohort.covariates, cohort.treatment, cohort.unit_weight)
-        words += [overlap.describe_driver(driver) for driver in found[:1]]
-        if leaning:
+    def _consequences(self, caveat: str, result: dict[str, Any]) -> list[str]:
+        """What poor overlap means for the averages asked for, and a learner that avoids it."""
+        leaning = [line for line in result["average"] if caveat in line["caveats"]]
+        if not leaning:
+            return [f"The {', '.join(self.asked)} average gives such patients little weight, so says little of them."]
+        names = ", ".join(dict.fromkeys(line["learner"] for line in leaning))
+        words = [f"For such patients the {names} average rests on few of them or on the event model."]
+        first = leaning[0]
+        implied, scale = first["implied_std_error"], self.target.scale(first["horizon"])
+        if first["std_error"] and implied and implied > _UNDERSTATED * first["std_error"]:
+            size = f"{implied:.2g}" if implied < scale else "larger than the estimand's range"
             words.append(
-                f"For them the {', '.join(leaning)} average and the curves for all patients lean on the event model, "
-                "an error that intervals do not include."
+                f"Its interval is likely too narrow: at horizon {number(first['horizon'])} the standard error is "
+                f"{first['std_error']:.2g}, but the nuisances imply one {'of ' * (implied < scale)}{size}."
             )
-            steady = [line for line in result["other_averages"] if line["horizon"] == max(low) and not line["caveats"]]
-            words += [f"--learner {line['learner']} describes {line['population']}." for line in steady[:1]]
         else:
-            words.append(f"The {', '.join(self.asked)} average gives them little weight, so it does not describe them.")
-        warn(" ".join([*words, f"See: {self.study.run.command('diagnose' + self.target.flags)}"]))
+            words.append("Its interval can be too narrow.")
+        at_last = [line for line in result["other_averages"] if line["horizon"] == leaning[-1]["horizon"]]
+        steady = [line for line in at_last if caveat not in line["caveats"] and line["std_error"]]
+        steady.sort(key=lambda line: len(line["caveats"]))
+        return words + [f"--learner {line['learner']} describes {line['population']}." for line in steady[:1]]
