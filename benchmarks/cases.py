@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 import subprocess
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.problems import Problem
+from benchmarks.problems import OWN, Problem
 from orthosurv_cli.scores.target import Target
 
 WORK = Path("data/benchmarks")
@@ -25,6 +26,8 @@ class Case:
     problem: Problem
     folder: Path
     test: pd.DataFrame
+    rows: int
+    seed: int
 
     @classmethod
     def write(cls, problem: Problem, seed: int, folder: Path, rows: int | None = None) -> "Case":
@@ -33,11 +36,34 @@ class Case:
         folder.mkdir(parents=True, exist_ok=True)
         problem.as_recorded(cohort.covariates).assign(**outcomes).to_csv(folder / "train.csv", index=False)
         problem.as_recorded(test).to_csv(folder / "test.csv", index=False)
-        return cls(problem, folder, test)
+        return cls(problem, folder, test, len(cohort), seed)
 
     def pehe(self, estimate: np.ndarray | float, estimand: str, horizon: float) -> float:
         truth = self.problem.population.truth(self.test, Target(estimand), horizon)
         return float(np.mean((estimate - truth) ** 2))
+
+    def data_command(self) -> list[str]:
+        """Built-in scenarios go through `simulate`, which draws the same rows and keeps their late horizons."""
+        if self.problem in OWN:
+            words = ["import", self.folder / "train.csv", "--time", "time", "--event", "event"]
+            return self._on_run([*words, "--treatment", "treatment"])
+        scenario, _, overlap = self.problem.name.partition("-")
+        low_overlap = [] if overlap in ("", "none") else ["--low-overlap", overlap]
+        return self._on_run(["simulate", "--scenario", scenario, *low_overlap, "--n", self.rows, "--seed", self.seed])
+
+    def fit_commands(
+        self, estimand: str, horizons: Sequence[float], threads: int, learner: str = "auto"
+    ) -> list[list[str]]:
+        target = ["--estimand", estimand, "--learner", learner]
+        commands: list[list[object]] = [
+            ["fit-nuisance", *(word for horizon in horizons for word in ("--horizon", horizon))],
+            ["fit-second-stage", *target],
+            ["predict", self.folder / "test.csv", "--out", self.folder / "estimates.csv", *target],
+        ]
+        return [self._on_run([*words, "--threads", threads]) for words in commands]
+
+    def _on_run(self, words: Sequence[object]) -> list[str]:
+        return [str(word) for word in (*words, "--run", self.folder / "run", "--quiet")]
 
     def grf_command(self, estimand: str, horizon: float, threads: int) -> list[str]:
         files = [str(self.folder / name) for name in ("train.csv", "test.csv", "grf.csv")]

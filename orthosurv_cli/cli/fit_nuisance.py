@@ -23,7 +23,8 @@ def render(result: Result) -> str:
         for fit in result["fit"]
     ]
     return (
-        f"Horizon {horizons}; {result['time']} time in {len(result['grid'].ends)} steps; {split}; ties {result['ties']}.\n\n"
+        f"Horizon {horizons}; {result['time']} time in {len(result['grid'].ends)} steps; {split}; "
+        f"ties {result['ties']}.\n\n"
         + table(["nuisance", "count", "held-out loss", "no covariates", "model"], lines)
         + "\n\nLoss is the negative log-likelihood per row: lower is better."
     )

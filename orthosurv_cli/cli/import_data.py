@@ -4,7 +4,7 @@ import click
 from click.core import ParameterSource
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.cli.options import NameList, Result, stage_command
+from orthosurv_cli.cli.options import NameList, Result, join_lists, stage_command
 from orthosurv_cli.cli.reading_options import reading_options
 from orthosurv_cli.cli.text import cell, table
 from orthosurv_cli.ingest.spelling import counted, listed
@@ -74,10 +74,17 @@ def _values(covariate: dict[str, Any]) -> str:
     "--covariates",
     type=NameList(),
     multiple=True,
+    callback=join_lists,
     help="Baseline columns to use (default: all others; '': none).",
 )
-@click.option("--exclude", type=NameList(), multiple=True, help="Use all other columns but these.")
-@click.option("--categorical", type=NameList(), multiple=True, help="Covariates whose numbers are only codes.")
+@click.option("--exclude", type=NameList(), multiple=True, callback=join_lists, help="Use all other columns but these.")
+@click.option(
+    "--categorical",
+    type=NameList(),
+    multiple=True,
+    callback=join_lists,
+    help="Covariates whose numbers are only codes.",
+)
 @click.option(
     "--event-value",
     multiple=True,
@@ -112,9 +119,6 @@ def command(run: RunDirectory, **flags: Any) -> Result:
     """
     from orthosurv_cli.stages import import_data
 
-    # A repeated list adds to the earlier one; were it to replace it, confounders would vanish unseen.
-    for flag in ("covariates", "exclude", "categorical"):
-        flags[flag] = tuple(name for names in flags[flag] for name in names)
     if click.get_current_context().get_parameter_source("covariates") is ParameterSource.DEFAULT:
         flags["covariates"] = None
     return import_data.run(run, import_data.Settings(**flags))

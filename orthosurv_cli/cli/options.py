@@ -37,6 +37,11 @@ class NameList(click.ParamType):
         return tuple(str(name).strip() for name in names if str(name).strip())
 
 
+def join_lists(_: click.Context, __: click.Parameter, lists: tuple[tuple[str, ...], ...]) -> tuple[str, ...]:
+    """A repeated list flag adds to itself, rather than silently keeping the last."""
+    return tuple(name for names in lists for name in names)
+
+
 class Mapping(click.ParamType):
     name = "json"
 
@@ -79,7 +84,9 @@ target_options = combine(
         help="Survival probability (default) or restricted mean survival time.",
     ),
     click.option("--arm", type=click.IntRange(0, 1), help="One arm's value, not the difference between arms."),
-    click.option("--given", type=NameList(), default=(), help="Condition on these covariates only."),
+    click.option(
+        "--given", type=NameList(), multiple=True, callback=join_lists, help="Condition on these covariates only."
+    ),
 )
 
 

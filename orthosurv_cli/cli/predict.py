@@ -1,4 +1,3 @@
-from dataclasses import fields
 from typing import Any
 
 import click
@@ -44,5 +43,5 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Result:
     warm_up("lightgbm")
     from orthosurv_cli.stages import predict
 
-    reading = ReadOptions(**{field.name: flags.pop(field.name) for field in fields(ReadOptions)})
+    reading = ReadOptions.take_from(flags)
     return predict.run(run, predict.Settings(**flags), reading, threads)

@@ -24,12 +24,15 @@ def render(result: Result) -> str:
             line["learner"],
             line["horizon"],
             f"{line['effective_sample_size']:,.0f}",
+            f"{line['rho_sample_size']:,.0f}",
             f"{line['share_floored']:.1%}",
             f"{line['share_negative_rho']:.1%}",
         )
         for line in result["learners"]
     ]
-    return table(["learner", "horizon", "effective sample", "floored", "negative ρ"], lines) + render_choice(result)
+    return table(
+        ["learner", "horizon", "effective sample", "that of ρ", "floored", "negative ρ"], lines
+    ) + render_choice(result)
 
 
 @stage_command("pseudo-outcomes", render)

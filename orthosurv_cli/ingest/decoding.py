@@ -10,8 +10,8 @@ from orthosurv_cli.errors import InputError
 from orthosurv_cli.feedback import warn
 from orthosurv_cli.ingest.spelling import quoted_list
 from orthosurv_cli.ingest.table import check_size
+from orthosurv_cli.limits import MAX_TEXT_BYTES
 
-MAX_TEXT_BYTES = 4_000_000_000
 GZIP_MAGIC = b"\x1f\x8b"
 _BLOCK_BYTES = 1 << 24
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's

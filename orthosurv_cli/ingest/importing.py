@@ -119,7 +119,9 @@ def _follow_up(table: Table, roles: dict[str, Column], study: Study) -> tuple[np
 
 
 def _design_values(table: Table, roles: dict[str, Column]) -> dict[str, np.ndarray]:
-    values = {role: read_numbers(table, roles[role]) for role in ("weight", "propensity") if role in roles}
+    values: dict[str, np.ndarray] = {
+        role: read_numbers(table, roles[role]) for role in ("weight", "propensity") if role in roles
+    }
     if "censored" in roles:
         values["censored"] = read_censored(table, roles["censored"])
     if "cluster" in roles:

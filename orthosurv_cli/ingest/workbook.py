@@ -10,23 +10,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from orthosurv_cli.errors import InputError, did_you_mean, missing_extra
+from orthosurv_cli.errors import InputError, did_you_mean
 from orthosurv_cli.feedback import note, warn
 from orthosurv_cli.ingest import layout
 from orthosurv_cli.ingest.layout import Record
 from orthosurv_cli.ingest.options import ReadOptions
 from orthosurv_cli.ingest.spelling import name_key, quoted, quoted_list
 from orthosurv_cli.ingest.table import Column, Table, check_size
-
-MAX_UNPACKED_BYTES = 2_000_000_000
-MAX_SHEET_CELLS = 100_000_000
+from orthosurv_cli.limits import MAX_SHEET_CELLS, MAX_UNPACKED_BYTES
 
 
 def read_workbook(path: Path, options: ReadOptions, expected: Sequence[str]) -> Table:
-    try:
-        from python_calamine import CalamineError, CalamineWorkbook
-    except ImportError as error:
-        raise missing_extra(f"Reading the workbook {path.name}", "excel") from error
+    from python_calamine import CalamineError, CalamineWorkbook
+
     try:
         _check_extent(path)
         with path.open("rb") as file:  # by content, because the suffix may be wrong

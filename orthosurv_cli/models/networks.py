@@ -79,7 +79,7 @@ def train(
     decay of the arrays that it names; by default matrices have 1 and the rest 0.
     """
     state = _State(initial, schedule, device, decay or {})
-    batches = [_Batches(rows, schedule.batch, [seed, fold]) for fold, rows in enumerate(training_rows)]
+    batches = [Batches(rows, schedule.batch, [seed, fold]) for fold, rows in enumerate(training_rows)]
     steps = math.ceil(max(map(len, training_rows)) / schedule.batch)
     if schedule.patience is not None:
         steps = min(steps, _MAX_STEPS_PER_CHECK)
@@ -126,7 +126,7 @@ def _checker(
     return check
 
 
-class _Batches:
+class Batches:
     """An endless stream of shuffled passes over some rows."""
 
     def __init__(self, rows: np.ndarray, batch: int, seed: list[int]) -> None:
@@ -178,6 +178,7 @@ class _State:
         size = self._schedule.learning_rate * math.sqrt(1 - 0.999**self._count) / (1 - 0.9**self._count)
         if self._schedule.weight_decay:
             self._flat.mul_(self._shrink)
-        self._flat.addcdiv_(self._first, torch.sqrt(self._second, out=gradient).add_(1e-9), value=-size)
+        # sqrt is several times slower on the exact zeros of dead units.
+        self._flat.addcmul_(self._first, torch.add(self._second, 1e-18, out=gradient).rsqrt_(), value=-size)
         if self._schedule.averaging:
             self.average.lerp_(self._flat, max(1 - self._schedule.averaging, 4 / (self._count + 3)))

@@ -31,7 +31,7 @@ from orthosurv_cli.models.nuisance.known_curves import SuppliedCurves, true_nuis
 from orthosurv_cli.models.nuisance.problem import HazardProblem, hazard
 from orthosurv_cli.models.recipe import Recipe
 from orthosurv_cli.models.workers import Workers
-from orthosurv_cli.scores.grid import Grid, build_grid
+from orthosurv_cli.scores.grid import Grid, build_grid, snap
 from orthosurv_cli.scores.observations import Process, observe
 from orthosurv_cli.study.requirements import choose_fold_count, choose_horizons
 
@@ -131,19 +131,21 @@ def _read_supplied(path: Path, cohort: Cohort, grid: Grid) -> SuppliedCurves:
 
 
 def _folds(cohort: Cohort, grid: Grid, settings: Settings, supplied: SuppliedCurves | None) -> np.ndarray:
-    strata = 2 * cohort.treatment + (cohort.event & (cohort.time <= grid.horizons[-1]))
+    strata = 2 * cohort.treatment + (cohort.event & (snap(cohort.time, grid.horizons) <= grid.horizons[-1]))
     count = choose_fold_count(cohort, settings.folds, grid.horizons[-1])
     if supplied and (folds := supplied.folds()) is not None:
         if settings.folds or folds.max() >= MAX_FOLDS:
             raise InputError(
-                f"{settings.predictions} has {folds.max() + 1} folds of its own. Use at most {MAX_FOLDS}, without --folds."
+                f"{settings.predictions} has {folds.max() + 1} folds of its own. "
+                f"Use at most {MAX_FOLDS}, without --folds."
             )
         if cohort.cluster is not None and len(set(zip(cohort.cluster, folds, strict=True))) > len(set(cohort.cluster)):
             raise InputError(f"{settings.predictions} splits a cluster between folds. Keep each cluster in one fold.")
         return folds
     if supplied:
         warn(
-            f"{settings.predictions} has no 'fold' column. Intervals hold only if no row trained the model that predicts it."
+            f"{settings.predictions} has no 'fold' column. "
+            "Intervals hold only if no row trained the model that predicts it."
         )
     if settings.preset:
         return paper_split(strata, cohort.cluster, settings.seed)

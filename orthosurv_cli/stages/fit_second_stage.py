@@ -130,9 +130,7 @@ class _Stage:
     def jobs(self, name: str) -> Iterator[Job]:
         study, units = self.study, np.where(self.scales > 0, self.scales, 1)
         if name == "plugin":
-            note(
-                "The nuisances cannot give this plug-in for new rows, so their own values are regressed on the covariates."
-            )
+            note("The nuisances cannot give this plug-in for new rows, so a regression on its values stands in.")
             f = rho = np.ones_like(self.baseline.plugin)
             rho_phi = self.baseline.plugin
         else:

@@ -57,8 +57,8 @@ def run(
     rows = len(new.covariates)
     if predictor.flagged:
         warn(
-            f"{predictor.flagged:,} of {rows:,} rows are flagged low_support: the data hold few such patients "
-            "in one of the arms, or none with such values. Their estimates rest on extrapolation."
+            f"{predictor.flagged:,} of {rows:,} rows are flagged low_support at some horizon: the data hold few "
+            "such patients in one of the arms, or none with such values. Those estimates rest on extrapolation."
         )
     return {
         "out": out,

@@ -102,32 +102,33 @@ class _Tally:
 
     def __init__(self, study: Study) -> None:
         self._horizons, self._weight = study.horizons, study.cohort.unit_weight[:, None]
-        self._sums = np.zeros((5, len(study.horizons)))
+        self._sums = np.zeros((6, len(study.horizons)))
 
     def add(self, rows: slice, scores: Scores) -> None:
         f, rho = self._weight[rows] * scores.f, self._weight[rows] * scores.rho
-        self._sums += [part.sum(axis=0) for part in (f, f**2, rho, scores.floored, scores.rho < 0)]
+        self._sums += [part.sum(axis=0) for part in (f, f**2, rho, rho**2, scores.floored, scores.rho < 0)]
 
     def conclude(self, name: str) -> list[dict[str, float]]:
-        f, squares, rho, floored, negative = self._sums
+        f, squares, rho, rho_squares, floored, negative = self._sums
         rows = len(self._weight)
         if not np.all(squares > 0) or not np.isfinite(squares).all():
             raise InputError(f"Learner {name} has weights that all vanish or overflow. Rescale its weighting function.")
-        size = f**2 / squares
+        # Kish's size. That of ρ is far smaller where a few large values offset many negative ones.
+        size, rho_size = f**2 / squares, np.maximum(rho, 0) ** 2 / np.maximum(rho_squares, 1e-300)
 
         def warn_where(is_bad: np.ndarray, message: str) -> None:
             if is_bad.any():
                 warn(f"{name} at horizon {', '.join(map(number, np.array(self._horizons)[is_bad]))}: {message}")
 
         warn_where(
-            (size < min(_SMALL_SAMPLE, rows / 2)) | (rho < LEAST_CURVATURE * f),
-            "the weights have collapsed onto a few rows, so estimates are unreliable. Try --learner auto.",
+            (np.minimum(size, rho_size) < min(_SMALL_SAMPLE, rows / 4)) | (rho < LEAST_CURVATURE * f),
+            "the weights have collapsed onto a few rows, so estimates are unreliable. See: orthosurv diagnose",
         )
         warn_where(
             floored > _MANY_FLOORED * rows,
             f"up to {floored.max() / rows:.0%} of rows meet the floor, and so rely on the event model alone. "
             "See: orthosurv diagnose",
         )
-        keys = ("horizon", "effective_sample_size", "share_floored", "share_negative_rho")
-        columns = (self._horizons, size, floored / rows, negative / rows)
+        keys = ("horizon", "effective_sample_size", "rho_sample_size", "share_floored", "share_negative_rho")
+        columns = (self._horizons, size, rho_size, floored / rows, negative / rows)
         return [dict(zip(keys, map(float, line), strict=True)) for line in zip(*columns, strict=True)]

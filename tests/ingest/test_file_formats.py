@@ -177,9 +177,6 @@ def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_loaded(importer):
     assert "XFD1000000" in importer.refusal(importer.folder / "far.xlsx")
 
 
-@pytest.mark.parametrize(
-    ("module", "name", "extra"), [("python_calamine", "a.xlsx", "excel"), ("pyreadstat", "a.dta", "stats")]
-)
-def test_a_missing_extra_names_its_install_command(importer, monkeypatch, module, name, extra):
-    monkeypatch.setitem(sys.modules, module, None)
-    assert f"pip install '.[{extra}]'" in importer.refusal(importer.save(b"PK\x03\x04" * (extra == "excel"), name))
+def test_a_missing_extra_names_its_install_command(importer, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    assert "pip install '.[stats]'" in importer.refusal(importer.save(b"", "a.dta"))

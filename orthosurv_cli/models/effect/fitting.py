@@ -9,7 +9,7 @@ import numpy as np
 
 from orthosurv_cli.models.effect.network import default_schedule
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit
-from orthosurv_cli.models.effect.stack import stack
+from orthosurv_cli.models.effect.stack import beyond_plugin, stack
 from orthosurv_cli.models.features import Parameters, unnest
 from orthosurv_cli.models.folds import split_for_stopping, stopping_rows
 from orthosurv_cli.models.presets import PRESET_NETWORKS
@@ -35,15 +35,20 @@ def fit_effects(jobs: Iterable[Job], recipe: Recipe, workers: Workers) -> Iterat
     """One fit per job, in order, within the estimand's range. Jobs are drawn only as they are needed."""
     drawn: deque[Job] = deque()
 
-    def remember(job: Job) -> EffectProblem:
+    def remember(job: Job) -> Job:
         drawn.append(job)
-        return job[0]
+        return job
 
-    problems = map(remember, jobs)
+    remembered = map(remember, jobs)
     if recipe.kind == "torch":
-        results = (fit for batch in workers.map(_network_tasks(problems, recipe)) for fit in batch)
+        batches = workers.map(_network_tasks((problem for problem, _ in remembered), recipe))
+        results: Iterator[Fit] = (fit for batch in batches for fit in batch)
     else:
-        results = workers.map(_task(problem, name, recipe) for problem in problems for name in _parts(problem, recipe))
+        results = workers.map(
+            _task(beyond_plugin(problem, plugin) if name == "lightgbm" else problem, name, recipe)
+            for problem, plugin in remembered
+            for name in _parts(problem, recipe)
+        )
     for fit in results:
         problem, plugin = drawn.popleft()
         if recipe.kind == "auto":
@@ -86,8 +91,8 @@ def _network_tasks(problems: Iterator[EffectProblem], recipe: Recipe) -> Iterato
 def prediction_task(kind: str, models: list[Parameters], x: np.ndarray) -> Task:
     """Gives [row, model]. For a stack, the plug-in's part is left for the caller to add."""
     names = {name for model in models for name in unnest(model)} & _MODULES.keys() if kind == "auto" else {kind}
-    library = max((_MODULES[name][1] for name in names), key=lambda name: name != "numpy", default="numpy")
-    return Task(f"{__name__}:predict_each", (kind, models, x), library)
+    needed = [_MODULES[name][1] for name in names if _MODULES[name][1] != "numpy"]
+    return Task(f"{__name__}:predict_each", (kind, models, x), needed[0] if needed else "numpy")
 
 
 def plugin_weight(kind: str, model: Parameters) -> float:

@@ -85,7 +85,7 @@ class _Regression:
 
     def _quadratic(self, rows: np.ndarray) -> _Quadratic:
         problem = self.problem
-        total = _Quadratic(*np.zeros((2, self.size, self.size)), np.zeros(self.size))
+        total = _Quadratic(np.zeros((self.size,) * 2), np.zeros((self.size,) * 2), np.zeros(self.size))
         for chunk, design in self.chunks(rows):
             weighted = design * np.sqrt(problem.f[chunk, None])
             expected = weighted.T @ weighted

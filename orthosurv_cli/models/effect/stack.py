@@ -1,16 +1,23 @@
-"""The `auto` second stage: a level, plus a mix of the candidates' departures from their own levels."""
+"""The `auto` second stage: a level, plus a mix of the candidates' departures from their own levels.
 
-from dataclasses import dataclass
+The out-of-fold loss is a noisy judge, so the mix is not its minimiser but the posterior mean,
+with the loss as a Gaussian likelihood and even odds beforehand that the effect is constant.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit
 from orthosurv_cli.models.features import nest
-from orthosurv_cli.models.simplex import minimise_on_simplex
 
-# The mix before the data speak, and how far each weight may be expected to stray from it.
-PRIOR_WEIGHTS = {"constant": 0.1, "plugin": 0.6, "splines": 0.1, "linear": 0.05, "lightgbm": 0.15}
-PRIOR_SPREAD = 0.25
+# Dirichlet counts. The plug-in leads because it learns from every event time, not just the horizon.
+_PRIOR_COUNTS = {"constant": 0.3, "plugin": 1.2, "lightgbm": 1.0, "splines": 0.4, "linear": 0.2}
+_PRIOR_COUNTS_WITHOUT_PLUGIN = {"constant": 0.3, "lightgbm": 0.8, "splines": 1.2, "linear": 0.4}
+_DRAWS = 4000
+_NEGLIGIBLE_WEIGHT = 0.005
+_LEVEL_DOUBT = 3.0  # the levels' squared z-score at which half of their gap is believed
 
 
 @dataclass(frozen=True)
@@ -19,42 +26,74 @@ class _Mix:
     weights: np.ndarray
 
 
+def beyond_plugin(problem: EffectProblem, plugin: np.ndarray | None) -> EffectProblem:
+    """The problem whose solution is what the plug-in misses. The stack's boosting starts from there."""
+    if plugin is None:
+        return problem
+    return replace(problem, rho_phi=problem.rho_phi - problem.rho * plugin, bounds=(-2.0, 2.0))
+
+
 def stack(problem: EffectProblem, candidates: dict[str, Fit], plugin: np.ndarray | None) -> Fit:
-    """`plugin` is the out-of-fold plug-in effect, where the nuisances can give it for new rows too."""
-    folds, constants = problem.folds, problem.fold_constants()
+    """`plugin` is out of fold, and given only where the nuisances can also predict it for new rows."""
+    folds, residual = problem.folds, beyond_plugin(problem, plugin)
     # A candidate's level is its training folds' constant, which is anti-correlated with the held-out fold.
-    shapes = {"constant": np.zeros(len(folds))} | {
-        name: np.clip(fit.out_of_fold, *problem.bounds) - constants[folds] for name, fit in candidates.items()
-    }
-    centres = dict.fromkeys(candidates, problem.constant())
+    shapes, centres = {"constant": np.zeros(len(folds))}, {}
+    for name, fit in candidates.items():
+        solved = residual if name == "lightgbm" else problem
+        shapes[name] = np.clip(fit.out_of_fold, *solved.bounds) - solved.fold_constants()[folds]
+        centres[name] = solved.constant()
+    curves = {name: curve for fit in candidates.values() for name, curve in fit.curves.items()}
     if plugin is not None:
         centres["plugin"] = float(np.average(plugin, weights=problem.f))
         levels = np.bincount(folds, problem.f * plugin) / np.maximum(np.bincount(folds, problem.f), 1e-300)
         shapes["plugin"] = plugin - levels[folds]
-    matrix, prior = np.array(list(shapes.values())), np.array([PRIOR_WEIGHTS[name] for name in shapes])
-
-    def mix_on(rows: np.ndarray) -> _Mix:
-        return _mix(problem, rows, matrix[:, rows], prior / prior.sum())
+        shapes["lightgbm"] += shapes["plugin"]
+        curves["lightgbm"] = curves["lightgbm"] + problem.loss(plugin)
+    counts = _PRIOR_COUNTS_WITHOUT_PLUGIN if plugin is None else _PRIOR_COUNTS
+    matrix, draws = np.array(list(shapes.values())), _draws(tuple(counts[name] for name in shapes))
 
     out_of_fold = np.empty(len(folds))
     for fold in range(problem.fold_count):
-        mix = mix_on(folds != fold)
+        mix = _mix(problem, folds != fold, matrix, draws, plugin)
         out_of_fold[folds == fold] = mix.level + mix.weights @ matrix[:, folds == fold]
-    mix = mix_on(np.ones(len(folds), bool))
-    weights = dict(zip(shapes, map(float, mix.weights), strict=True))
+    mix = _mix(problem, np.ones(len(folds), bool), matrix, draws, plugin)
 
+    shares = dict(zip(shapes, map(float, mix.weights), strict=True))
+    weights = shares | ({} if plugin is None else {"plugin": shares["plugin"] + shares["lightgbm"]})
     parameters = {"constant": np.array([mix.level - sum(weights[name] * centre for name, centre in centres.items())])}
     for name in centres:
         if weights[name]:
             own = candidates[name].parameters if name in candidates else {}
             parameters |= nest(name, own | {"weight": np.array([weights[name]])})
-    curves = {name: curve for fit in candidates.values() for name, curve in fit.curves.items()}
-    return Fit(parameters, out_of_fold, curves, {"weights": weights})
+    label = {"lightgbm": "lightgbm" if plugin is None else "plugin+lightgbm"}
+    return Fit(
+        parameters,
+        out_of_fold,
+        {label.get(name, name): curve for name, curve in curves.items()},
+        {"weights": {label.get(name, name): share for name, share in shares.items()}},
+    )
 
 
-def _mix(problem: EffectProblem, rows: np.ndarray, shapes: np.ndarray, prior: np.ndarray) -> _Mix:
-    level = problem.constant(rows)
-    f, pull = problem.f[rows], problem.rho_phi[rows] - problem.rho[rows] * level
-    curvature, score = (shapes * f) @ shapes.T, shapes @ pull
-    penalty = problem.noise(level) / PRIOR_SPREAD**2
-    return _Mix(level, minimise_on_simplex(curvature + penalty * np.eye(len(prior)), score + penalty * prior))
+@cache
+def _draws(counts: tuple[float, ...]) -> np.ndarray:
+    """Fixed points for integrating over the prior."""
+    return np.random.default_rng(0).dirichlet(counts, _DRAWS)
+
+
+def _mix(
+    problem: EffectProblem, rows: np.ndarray, shapes: np.ndarray, draws: np.ndarray, plugin: np.ndarray | None
+) -> _Mix:
+    level, f, shapes = problem.constant(rows), problem.f[rows], shapes[:, rows]
+    noise = problem.noise(level)
+    curvature, score = (shapes * f) @ shapes.T, shapes @ (problem.rho_phi[rows] - problem.rho[rows] * level)
+    evidence = (draws @ score - np.sum(draws @ curvature * draws, axis=1) / 2) / noise  # 0 for the constant
+    peak = max(evidence.max(), 0)
+    likelihood = np.exp(evidence - peak)
+    weights = likelihood @ draws / (likelihood.sum() + len(draws) * np.exp(-peak))
+    weights[weights < _NEGLIGIBLE_WEIGHT] = 0
+    weights[0] = 1 - weights[1:].sum()
+    if plugin is not None and f.sum() > 0:
+        # The plug-in's level is the less noisy; the orthogonal one takes over as they clearly disagree.
+        gap = level - float(np.average(plugin[rows], weights=f))
+        level -= gap / (1 + gap**2 * f.sum() / (_LEVEL_DOUBT * noise))
+    return _Mix(level, weights)

@@ -21,6 +21,9 @@ BACK_ENDS: dict[str, tuple[str, Library]] = {
     "user": ("classifier", "user"),
 }
 _NEGLIGIBLE_WEIGHT = 0.03
+# Log-likelihood that a flexible back end must gain to take all the weight. When data are few, trees and
+# networks stop before they have learnt the treatment's effect, and mixing them in by chance dilutes it.
+_CHARGES = {"lightgbm": 3.0, "torch": 3.0}
 
 
 def function_of(back_end: str, name: str) -> str:
@@ -75,16 +78,20 @@ def likeliest_weights(problem: HazardProblem, scores: dict[str, np.ndarray]) -> 
     def mix(weights: np.ndarray) -> np.ndarray:
         return np.tensordot(weights.astype(np.float32), stacked, 1)
 
-    losses = [problem.loss(score) for score in stacked]
+    def cost(weights: np.ndarray) -> float:
+        return problem.loss(mix(weights)) * float(problem.weight.sum()) + float(charges @ weights)
+
+    charges = np.array([_CHARGES.get(name, 0.0) for name in scores])
+    losses = [cost(weights) for weights in np.eye(len(stacked))]
     weights, loss = np.eye(len(stacked))[np.argmin(losses)], min(losses)
     for _ in range(4 if len(stacked) > 1 else 0):
         current = mix(weights)
         mean, variance = moments(current, problem.is_atom)
         away = (stacked - current).reshape(len(stacked), -1)
         curvature = (away * (exposure * variance).ravel()) @ away.T
-        step = minimise_on_simplex(curvature.astype(float), -(away @ (exposure * mean - jumps).ravel()).astype(float))
-        step -= weights
-        while np.abs(step).max() > 0.01 and (proposed := problem.loss(mix(weights + step))) >= loss:
+        slope = away @ (exposure * mean - jumps).ravel() + charges
+        step = minimise_on_simplex(curvature.astype(float), -slope) - weights
+        while np.abs(step).max() > 0.01 and (proposed := cost(weights + step)) >= loss:
             step /= 2
         if np.abs(step).max() <= 0.01:
             break

@@ -89,7 +89,7 @@ def fit(problem: HazardProblem, seed: int) -> Parameters:
     }
     boosting = Boosting(training.x, stopping.x, settings)
     losses = [stopping.loss(boosting.held_out_score)]
-    while len(losses) <= min(_MAX_ROUNDS, np.argmin(losses) + _PATIENCE) and boosting.grow(training.derivatives):
+    while len(losses) <= min(_MAX_ROUNDS, int(np.argmin(losses)) + _PATIENCE) and boosting.grow(training.derivatives):
         losses.append(stopping.loss(boosting.held_out_score))
     return parameters | {"trees": boosting.saved(int(np.argmin(losses)))}
 

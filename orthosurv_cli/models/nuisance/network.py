@@ -12,14 +12,15 @@ from orthosurv_cli.models.perceptron import Schedule, forward
 
 def default_schedule(rows: int, is_propensity: bool) -> Schedule:
     return Schedule(
-        widths=(16,) if is_propensity else (32, 32),
+        widths=(16,) if is_propensity else (16, 16, 16),
         batch=int(np.clip(rows // 16, 32, 384)),
         learning_rate=0.01,
-        max_epochs=15 if is_propensity else 40,
-        patience=3 if is_propensity else 4,
+        max_epochs=15 if is_propensity else 60,
+        patience=3 if is_propensity else 6,
         weight_decay=float(np.clip(4000 / rows, 0.02, 2.0)),
         averaging=0.99,
         bottleneck=8,
+        is_smooth=is_propensity,
     )
 
 

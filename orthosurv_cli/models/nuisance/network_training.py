@@ -8,6 +8,7 @@ from orthosurv_cli.models.features import Parameters
 from orthosurv_cli.models.nuisance.problem import SCORE_RANGE, HazardProblem
 from orthosurv_cli.models.perceptron import Schedule
 
+_PROJECTION_DECAY = 0.3
 _DIFFERENCE_DECAY = 3.0  # arms usually differ less than patients do
 
 
@@ -57,5 +58,8 @@ def fit_folds(
             slope = mean.mul_(exposure).sub_(jumps).mul_(weight)
         return (score * slope).sum(dim=2)  # not the loss, but it has the loss's gradient at less cost
 
-    decay = {f"weight{len(schedule.widths)}": np.repeat([1, _DIFFERENCE_DECAY][:heads], rank)}
-    return networks.train(initial, row_loss, training, stopping, schedule, device, seed, dict(decay))[0]
+    decay: dict[str, np.ndarray | float] = {
+        "projection": _PROJECTION_DECAY,
+        f"weight{len(schedule.widths)}": np.repeat([1, _DIFFERENCE_DECAY][:heads], rank),
+    }
+    return networks.train(initial, row_loss, training, stopping, schedule, device, seed, decay)[0]
