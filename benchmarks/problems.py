@@ -9,6 +9,7 @@ from scipy.special import expit, ndtri
 
 from orthosurv_cli.scenarios.catalogue import population
 from orthosurv_cli.scenarios.population import Population
+from orthosurv_cli.scores.target import Target
 
 Arm = np.ndarray | int
 
@@ -44,6 +45,9 @@ class _Weibull(Population):
     def draw_times(self, x: np.ndarray, arm: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         event_time = (rng.exponential(size=len(x)) / np.exp(self.log_rate(x, arm))) ** (1 / np.take(self.shapes, arm))
         return event_time, rng.exponential(1 / self.censoring_rate(x, arm))
+
+    def _marginal_truth(self, x: np.ndarray, hidden: np.ndarray, target: Target, horizon: float) -> np.ndarray:
+        raise ValueError("These problems are benchmarked only given all their covariates.")
 
 
 class Smooth(_Weibull):

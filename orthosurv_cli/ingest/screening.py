@@ -21,6 +21,7 @@ _OUTCOME_WORDS = {
     *("progression", "survival", "followup", "futime", "fustat", "pfs", "dfs", "rfs"),
 }
 _BASELINE_WORDS = {"prior", "previous", "prev", "history", "hx", "baseline", "family", "before", "pre"}
+_MOST_OUTCOME_CODES = 50
 _STAND_INS = (-9999, -999, -99, -9, 999, 9999, 99999, 999999)
 _ENOUGH_ROWS = 20  # fewer can show any of these patterns by chance
 _SAMPLE_ROWS = 20_000
@@ -134,7 +135,8 @@ def _chance_of_equal(first: np.ndarray, second: np.ndarray) -> float:
 
 def _screen_indicators(name: str, codes: np.ndarray, outcomes: Outcomes) -> None:
     """`codes` number the distinct values, with 0 for missing."""
-    if _determines(codes, outcomes.event):
+    # Many values that each fix the event are one subject's repeated rows, not a recoding of the outcome.
+    if codes.max() <= _MOST_OUTCOME_CODES and _determines(codes, outcomes.event):
         raise Unusable("it is a copy of the event, which its value gives away in every row", _LEAK_REMEDY)
     if _determines(np.minimum(codes, 1), outcomes.event):
         raise Unusable("whether it is missing gives away the event in every row", _LEAK_REMEDY)

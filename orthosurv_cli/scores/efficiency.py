@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# A weighting that is orthogonal whatever the second stage is preferred unless it is this much noisier.
+# DR and T describe populations that are easy to name, so they are preferred unless this much noisier.
 _TOLERATED_VARIANCE_RATIO = 1.15
 
 
@@ -40,7 +40,7 @@ class Choice:
 
 
 def choose_learner(variances: dict[str, np.ndarray]) -> Choice:
-    """The first candidate whose weighted average is nearly as precise as the best. List them simplest first.
+    """The weighting whose average is the most precise, unless DR or T comes close.
 
     Losses under different weights are not comparable; the variance of the average is, and
     it comes from the nuisances alone, so the choice does not chase noise in the outcomes.
@@ -52,12 +52,12 @@ def choose_learner(variances: dict[str, np.ndarray]) -> Choice:
         else 1.0
         for learner, value in variances.items()
     }
-    chosen = next(name for name, ratio in ratios.items() if ratio <= _TOLERATED_VARIANCE_RATIO * min(ratios.values()))
+    best = min(ratios, key=ratios.__getitem__)
+    chosen = next(name for name in ("DR", "T", best) if ratios[name] <= _TOLERATED_VARIANCE_RATIO * ratios[best])
     if chosen == "DR":
-        reason = (
-            f"no weighting cuts the variance by more than {1 - min(ratios.values()):.0%}, so all rows count equally"
-        )
+        reason = f"no weighting cuts the variance by more than {1 - ratios[best]:.0%}, so all rows count equally"
     else:
         cut = f"{1 - ratios[chosen]:.0%}" if ratios[chosen] > 0.01 else "over 99%"
-        reason = f"it cuts the variance of the average by {cut} against DR, and no simpler weighting comes close"
+        rank = "the most of any weighting" if chosen == best else f"nearly as much as {best}, and is simpler"
+        reason = f"it cuts the variance of the average effect by {cut} against DR, {rank}"
     return Choice(chosen, reason, ratios)

@@ -82,3 +82,15 @@ def choose_steps(losses: np.ndarray) -> tuple[int, np.ndarray]:
     """From held-out losses [fold, step]: the best step, and for each fold the best by the other folds."""
     total = losses.sum(axis=0)
     return int(total.argmin()), (total - losses).argmin(axis=1)
+
+
+def safe_curvature(signed: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The curvature under ρ, raised only in directions where it falls far below that under f."""
+    jitter = 1e-10 * (expected[0, 0] or expected.max() or 1e-100)
+    if np.array_equal(signed, expected):
+        return signed + jitter * np.eye(len(signed))
+    values, vectors = np.linalg.eigh(expected)
+    root = np.sqrt(np.maximum(values, jitter))
+    ratios, directions = np.linalg.eigh((vectors / root).T @ signed @ (vectors / root))
+    back = (vectors * root) @ directions
+    return np.asarray((back * np.maximum(ratios, LEAST_CURVATURE)) @ back.T)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orthosurv_cli.models.effect.problem import LEAST_CURVATURE, EffectProblem, Fit, choose_steps
+from orthosurv_cli.models.effect.problem import EffectProblem, Fit, choose_steps, safe_curvature
 from orthosurv_cli.models.features import Parameters, nest, unnest
 from orthosurv_cli.models.shrinkage import (
     POSSIBLE,
@@ -34,17 +34,6 @@ class _Quadratic:
     def __add__(self, other: "_Quadratic") -> "_Quadratic":
         return _Quadratic(self.signed + other.signed, self.expected + other.expected, self.score + other.score)
 
-    def curvature(self) -> np.ndarray:
-        """The signed curvature, raised only in directions where sampling has flattened or inverted it."""
-        jitter = 1e-10 * (self.expected[0, 0] + 1e-100) * np.eye(len(self.score))
-        if np.array_equal(self.signed, self.expected):
-            return self.signed + jitter
-        values, vectors = np.linalg.eigh(self.expected + jitter)
-        root = np.sqrt(np.maximum(values, jitter[0, 0]))
-        ratios, directions = np.linalg.eigh((vectors / root).T @ self.signed @ (vectors / root))
-        back = (vectors * root) @ directions
-        return (back * np.maximum(ratios, LEAST_CURVATURE)) @ back.T
-
 
 class _Regression:
     def __init__(self, problem: EffectProblem, splines: SplineBasis) -> None:
@@ -62,7 +51,7 @@ class _Regression:
         """Curvature and score without one fold. Both are taken about that sample's constant effect."""
         parts = [part for fold, part in enumerate(self.held_out) if fold != left_out]
         total = sum(parts[1:], parts[0])
-        curvature = total.curvature()
+        curvature = safe_curvature(total.signed, total.expected)
         pilot = self.problem.constant(self.problem.folds != left_out)
         return curvature, total.score + (curvature - total.signed)[:, 0] * pilot
 

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from orthosurv_cli.models.effect.problem import EffectProblem, Fit
+from orthosurv_cli.models.effect.problem import EffectProblem, Fit, safe_curvature
 from orthosurv_cli.models.features import nest
 
 # Dirichlet counts. The plug-in leads because it learns from every event time, not just the horizon.
@@ -85,7 +85,8 @@ def _mix(
 ) -> _Mix:
     level, f, shapes = problem.constant(rows), problem.f[rows], shapes[:, rows]
     noise = problem.noise(level)
-    curvature, score = (shapes * f) @ shapes.T, shapes @ (problem.rho_phi[rows] - problem.rho[rows] * level)
+    curvature = safe_curvature((shapes * problem.rho[rows]) @ shapes.T, (shapes * f) @ shapes.T)
+    score = shapes @ (problem.rho_phi[rows] - problem.rho[rows] * level)
     evidence = (draws @ score - np.sum(draws @ curvature * draws, axis=1) / 2) / noise  # 0 for the constant
     peak = max(evidence.max(), 0)
     likelihood = np.exp(evidence - peak)

@@ -1,5 +1,7 @@
 """Training the `torch` back end on all folds at once. Imported only in a torch worker."""
 
+from functools import partial
+
 import numpy as np
 import torch
 
@@ -9,7 +11,8 @@ from orthosurv_cli.models.nuisance.problem import SCORE_RANGE, HazardProblem
 from orthosurv_cli.models.perceptron import Schedule
 
 _PROJECTION_DECAY = 0.3
-_DIFFERENCE_DECAY = 3.0  # arms usually differ less than patients do
+_DIFFERENCE_DEGREES = 15.0
+_DIFFERENCE_DECAY = 2.0  # arms usually differ less than patients do
 
 
 def fit_folds(
@@ -21,6 +24,7 @@ def fit_folds(
     seed: int,
 ) -> list[Parameters]:
     device = networks.open_device(device_name, seed)
+    tensor = partial(torch.as_tensor, dtype=torch.float32, device=device)
     is_plain = schedule.patience is None  # the paper's network: one free output per step, from scratch
     rank = problem.steps if is_plain else min(problem.steps, 3)
     heads = 1 if problem.arm is None else 2
@@ -37,9 +41,12 @@ def fit_folds(
 
     outcome, arm = problem.outcome, np.zeros(len(problem)) if problem.arm is None else problem.arm - 0.5
     columns = [arm, outcome.step, outcome.step + outcome.share, outcome.occurred, problem.weight]
-    table = torch.as_tensor(np.column_stack([*columns, problem.features.x]).astype(np.float32), device=device)
+    table = tensor(np.column_stack([*columns, problem.features.x]))
     steps = torch.arange(problem.steps, device=device)
     is_atom = torch.as_tensor(problem.is_atom, device=device)
+
+    training_rows = tensor([[len(rows)] for rows in training])
+    resolution = tensor([[_DIFFERENCE_DEGREES / (1 + outcome.occurred[rows].sum())] for rows in training])
 
     def row_loss(weights: networks.Weights, rows: torch.Tensor, is_training: bool) -> torch.Tensor:
         batch = table[rows]
@@ -56,7 +63,13 @@ def fit_folds(
                 return ((exposure * torch.where(is_atom, odds.log1p(), odds) - jumps * score) * weight).sum(dim=2)
             mean = odds.div_(odds * is_atom + 1).clamp_(max=20)
             slope = mean.mul_(exposure).sub_(jumps).mul_(weight)
-        return (score * slope).sum(dim=2)  # not the loss, but it has the loss's gradient at less cost
+        surrogate = (score * slope).sum(dim=2)  # not the loss, but it has the loss's gradient at less cost
+        if heads == 1 or is_plain:
+            return surrogate
+        # A ridge on the difference between arms, with its variance integrated out: strong where there is no
+        # effect, slight where there is one. It acts on all rows, so it also holds where follow-up is short.
+        size = difference.square().sum(dim=2).mean(dim=1, keepdim=True)
+        return surrogate + _DIFFERENCE_DEGREES / (2 * training_rows) * torch.log(size + resolution)
 
     decay: dict[str, np.ndarray | float] = {
         "projection": _PROJECTION_DECAY,
