@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+from orthosurv_cli.cohort import Cohort
+from orthosurv_cli.inference import overlap
+from orthosurv_cli.inference.balance import balance_table
+from orthosurv_cli.inference.supported_horizon import last_supported
+from orthosurv_cli.scores.target import Target
+
+
+def cohort_of(covariates, treatment, **columns):
+    outcomes = {"time": np.ones(len(treatment)), "event": np.ones(len(treatment), bool)}
+    return Cohort(pd.DataFrame(covariates), np.asarray(treatment, int), **outcomes | columns)
+
+
+def found_kinds(points, target, weight=None):
+    cohort = cohort_of({"x": np.arange(100.0)}, np.arange(100) % 2, weight=weight)
+    table = overlap.overlap_table(points, [1.0], cohort.unit_weight, target)
+    return [finding["kind"] for finding in overlap.findings(table, points, cohort, target)]
+
+
+def test_depth_counts_as_well_as_share_and_only_in_the_arms_asked_about():
+    points = np.full((100, 1, 5), 0.5)
+    points[:10, 0, 0], points[:30, 0, 4] = 0.002, 0.045  # π, and the control arm's G
+    assert found_kinds(points, Target()) == ["treatment", "censoring"]
+    assert found_kinds(points, Target(arm=1)) == ["treatment"]
+    assert found_kinds(points, Target(arm=0)) == ["censoring"]
+    assert found_kinds(points, Target(), np.where(np.arange(100) < 10, 0.1, 1)) == ["censoring"]
+
+
+def test_the_driver_is_the_covariate_that_sets_the_chance_and_not_one_with_many_levels():
+    rng = np.random.default_rng(0)
+    covariates = pd.DataFrame(
+        {"site": pd.Categorical(rng.integers(0, 300, 1000).astype(str)), "age": np.arange(1000.0)}
+    )
+    chance = np.where((covariates["age"] < 100) | (covariates["age"] >= 900), 0.01, 0.4)
+    (driver,) = overlap.drivers(chance, covariates, np.zeros(1000, int), np.ones(1000))
+    assert (driver["covariate"], driver["where"], driver["rows"]) == ("age", "≤ 99 or > 899", 200)
+    assert overlap.drivers(np.full(1000, 0.01), covariates, np.zeros(1000, int), np.ones(1000)) == []
+
+
+def test_balance_matches_a_plain_calculation_and_flags_a_wrong_propensity():
+    rng = np.random.default_rng(0)
+    x, weight = rng.normal(size=4000), rng.uniform(0.5, 2, 4000)
+    propensity = expit(x)
+    treated = rng.random(4000) < propensity
+    cohort = cohort_of(
+        {"x": x, "noise": np.where(rng.random(4000) < 0.2, np.nan, rng.normal(size=4000))}, treated, weight=weight
+    )
+    spread = np.sqrt(np.mean([np.cov(x[arm], aweights=weight[arm], ddof=0) for arm in (treated, ~treated)]))
+    table = balance_table(cohort, propensity, 1e-9)
+    for key, one, zero in (
+        ("before", 1, 1),
+        ("after", 1 / propensity, 1 / (1 - propensity)),
+        ("after_overlap", 1 - propensity, propensity),
+    ):
+        difference = np.average(x, weights=weight * treated * one) - np.average(x, weights=weight * ~treated * zero)
+        assert table[0][key] == pytest.approx(difference / spread)
+    assert {line["term"]: line["imbalanced"] for line in table} == {"x": [], "noise": [], "noise is missing": []}
+    assert balance_table(cohort, np.full(4000, 0.5), 0.01)[0]["imbalanced"] == ["after", "after_overlap"]
+
+
+def test_chance_differences_in_a_small_trial_are_not_called_imbalance():
+    cohort = cohort_of(np.random.default_rng(0).normal(size=(80, 20)), np.arange(80) % 2)
+    table = balance_table(cohort, np.full(80, 0.5), 0.01)
+    assert abs(table[0]["after"]) > 0.3 and not any(line["imbalanced"] for line in table)
+
+
+def test_a_covariate_that_is_the_treatment_is_imbalanced():
+    (line,) = balance_table(cohort_of({"copy": np.arange(40.0) % 2}, np.arange(40) % 2), np.full(40, 0.5), 0.01)
+    assert line["before"] == pytest.approx(2) and line["imbalanced"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "has_events", "is_low", "horizon", "reason"),
+    [
+        (100, True, [False, False], 91, "fewer than 10 patients are at risk"),
+        (1010, False, [False, False], 960, "chance of staying uncensored is under 5%"),
+        (100, True, [False, True], 5, "censoring overlap is low at 10"),
+        (100, True, [True, True], None, "censoring overlap is low at 5"),
+        (9, True, [False, False], None, "has fewer than 10 patients"),
+    ],
+)
+def test_the_last_supported_horizon_is_the_first_limit_met(rows, has_events, is_low, horizon, reason):
+    time = np.tile(np.arange(1.0, rows + 1), 2)
+    cohort = cohort_of({}, np.repeat([0, 1], rows), time=time, event=np.full(2 * rows, has_events))
+    found = last_supported(cohort, Target(), np.array([5.0, 10.0]), np.array(is_low))
+    assert found[0] == horizon and reason in found[1]
