@@ -1,3 +1,4 @@
+from collections import Counter
 from typing import Any
 
 import click
@@ -13,14 +14,13 @@ _REPORTS_SHOWN = 3
 
 
 def render(result: Result) -> str:
-    computed = sum(line["action"] == "compute" for line in result["work"])
-    shared, cells = len(result["work"]) - computed, f"{counted(result['cells'], 'cell')} in {cell(result['path'])}"
+    actions = Counter(line["action"] for line in result["work"])
+    computed, shared, current = actions["compute"], actions["share"], actions["keep"] + result["current"]
+    cells = f"{counted(result['cells'], 'cell')} in {cell(result['path'])}"
     if result["dry_run"]:
         lines = [(line["run"], line["stage"], line["action"], _learners(line)) for line in result["work"]]
         listing = table(["run", "stage", "action", "learners"], lines) + "\n\n" if lines else ""
-        return (
-            f"{listing}{cells}: {counted(computed, 'step')} to compute, {shared} to share, {result['current']} current."
-        )
+        return f"{listing}{cells}: {counted(computed, 'step')} to compute, {shared} to share, {current} current."
     # The first kind of table is the pipeline's main result; the files have the rest.
     shown = next(iter(result["tables"].values()), [])[:_TABLES_SHOWN]
     sections = [
@@ -28,7 +28,7 @@ def render(result: Result) -> str:
         for one in shown
     ]
     ending = [
-        f"{cells}: {counted(computed, 'step')} computed, {shared} shared, {result['current']} already current.",
+        f"{cells}: {counted(computed, 'step')} computed, {shared} shared, {current} already current.",
         f"Tables and figures: {cell(result['summary'])}",
         *(f"Report: {cell(path)}" for path in result["reports"][:_REPORTS_SHOWN]),
     ]

@@ -24,10 +24,10 @@ class Executor:
 def start_job(pool: workers.Workers, site: Site, task: Task) -> Future[Outcome]:
     """Job processes are model workers: single-threaded from birth, reused, and gone when their parent is.
 
-    One that has loaded the user's code is not reused, as that code may be edited.
+    One that has loaded the user's code ends with its pool, as that code may be edited.
     """
     loads_code = any(code_references(settings) for output in task.step.outputs for settings in output.calls)
-    kind = cast(workers.Library, "user" if loads_code else "job")
+    kind: workers.Library = "user" if loads_code else "job"
     return pool.submit(workers.Task("orthosurv_cli.experiments.job:perform", (site, task), kind))
 
 

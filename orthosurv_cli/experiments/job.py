@@ -39,7 +39,7 @@ class Site:
 
 @dataclass(frozen=True)
 class Outcome:
-    computed: bool = False  # otherwise shared or found current
+    action: str = ""  # compute, share, or keep where the step turned out to be current
     seconds: float = 0.0
     error: str | None = None
     trace: str | None = None  # of an error that is a bug
@@ -50,17 +50,17 @@ def perform(site: Site, task: Task) -> Outcome:
     start = time.monotonic()
     logger.handlers = [logging.NullHandler()]  # artifacts keep their warnings, and the sweep lists them
     try:
-        computed = _perform(site, task)
+        action = _perform(site, task)
     except (OrthosurvError, OSError) as error:
         return Outcome(error=str(error))
     except MemoryError:
         return Outcome(error="Out of memory. Run again with fewer --jobs.")
     except Exception as error:
         return Outcome(error=f"{type(error).__name__}: {error}", trace=traceback.format_exc())
-    return Outcome(computed, time.monotonic() - start)
+    return Outcome(action, time.monotonic() - start)
 
 
-def _perform(site: Site, task: Task) -> bool:
+def _perform(site: Site, task: Task) -> str:
     if site.version != __version__:
         raise OrthosurvError(f"A worker has orthosurv {__version__}, not {site.version}. Install the same everywhere.")
     if not (site.working_folder / site.out / WORKSPACE).is_dir():
@@ -70,13 +70,14 @@ def _perform(site: Site, task: Task) -> bool:
     (root / WORKSPACE).mkdir(parents=True, exist_ok=True)
     with FileLock(root / WORKSPACE / "sweep.lock"):
         ledger, missing = Ledger(root), []
-        for output in task.step.outputs:
+        outdated = [output for output in task.step.outputs if not ledger.current(output)]
+        for output in outdated:
             donor = task.donors.get(output.artifact)
-            if not ledger.current(output) and not (donor and _share(output, Ledger(site.out / donor), ledger)):
+            if not (donor and _share(output, Ledger(site.out / donor), ledger)):
                 missing.append(output)
         for batch in _batches(missing):
             _compute(task.step, batch, ledger, site.threads)
-    return bool(missing)
+    return "compute" if missing else "share" if outdated else "keep"
 
 
 def _share(output: Output, donor: Ledger, ledger: Ledger) -> bool:

@@ -15,8 +15,8 @@ class Task:
     after: frozenset[int]  # earlier tasks, by position
 
     @property
-    def computes(self) -> bool:
-        return len(self.donors) < len(self.step.outputs)
+    def action(self) -> str:
+        return "compute" if len(self.donors) < len(self.step.outputs) else "share"
 
 
 def plan(out: Path, cells: dict[str, list[Step]]) -> list[Task]:

@@ -20,6 +20,7 @@ from orthosurv_cli.feedback import note, progress, warn
 from orthosurv_cli.threads import available_cores
 
 _WARNINGS_SHOWN = 5
+_SKIPPED = {"share": "shared", "keep": "current after all"}
 Line = dict[str, Any]
 
 
@@ -54,7 +55,7 @@ def run(out: Path | None, settings: Settings, resources: Resources, dry_run: boo
         "current": sum(bool(step.outputs) for own in steps.values() for step in own) - len(tasks),
     }
     if dry_run:
-        return dict(plain(result | {"work": [_line(task, task.computes) for task in tasks], "failed": []}))
+        return dict(plain(result | {"work": [_line(task, task.action) for task in tasks], "failed": []}))
     work, failed = [], []
     if tasks:
         with _executor(out, tasks, resources) as executor:
@@ -94,8 +95,8 @@ def _work(tasks: list[Task], executor: Executor) -> tuple[list[Line], list[Line]
         for count, (task, outcome) in enumerate(execute(tasks, executor), 1):
             step = f"[{count}/{len(tasks)}] {task.folder}: {task.step.stage}"
             if outcome.error is None:
-                work.append(_line(task, outcome.computed) | {"seconds": round(outcome.seconds, 2)})
-                note(f"{step} ({outcome.seconds:.1f} s)" if outcome.computed else f"{step} (shared)")
+                work.append(_line(task, outcome.action) | {"seconds": round(outcome.seconds, 2)})
+                note(f"{step} ({_SKIPPED.get(outcome.action, f'{outcome.seconds:.1f} s')})")
             elif task.folder not in failed:
                 failed[task.folder] = {"run": task.folder, "stage": task.step.stage, "error": outcome.error}
                 failed[task.folder] |= {"trace": outcome.trace} if outcome.trace else {}
@@ -104,12 +105,12 @@ def _work(tasks: list[Task], executor: Executor) -> tuple[list[Line], list[Line]
     return work, [failed[folder] for folder in sorted(failed)]
 
 
-def _line(task: Task, computes: bool) -> Line:
+def _line(task: Task, action: str) -> Line:
     outputs = task.step.outputs
     return {
         "run": task.folder,
         "stage": task.step.stage,
-        "action": "compute" if computes else "share",
+        "action": action,
         "artifacts": [output.artifact for output in outputs],
     }
 
