@@ -1,3 +1,4 @@
+from decimal import ROUND_FLOOR, Context
 from typing import Any
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
@@ -12,6 +13,7 @@ from orthosurv_cli.cli.options import (
 from orthosurv_cli.cli.text import cell, table
 
 _BALANCE_LINES = 8
+_GLARING_GAP = 0.2
 
 
 def render(result: Result) -> str:
@@ -28,7 +30,7 @@ def _verdict(result: Result) -> str:
         kinds.append(finding["kind"] + (f" ({', '.join(notes)})" if notes else ""))
     low = "; less so, ".join(filter(None, [*kinds[:1], " and ".join(kinds[1:])])) or "none"
     last, choice = result["last_supported_horizon"], result["recommended"]
-    reach = "none" if last is None else f"{last:.12g}"
+    reach = "none" if last is None else _rounded_down(last)
     if last is not None and last > result["horizons"][-1]:
         reach += ", judged past the fitted horizons by follow-up alone"
     return (
@@ -37,6 +39,11 @@ def _verdict(result: Result) -> str:
         f"  It describes {cell(choice['population'])}.\n"
         f"Last supported horizon: {reach} ({result['last_supported_reason']})."
     )
+
+
+def _rounded_down(time: float) -> str:
+    """Short, and still supported when typed back as a horizon."""
+    return f"{float(Context(max(len(str(int(time))), 4), ROUND_FLOOR).create_decimal(repr(time))):.12g}"
 
 
 def _overlap(result: Result) -> str:
@@ -89,7 +96,11 @@ def _calibration(result: Result) -> str:
         (
             line["nuisance"],
             *(f"{line[key]:.3f}" for key in ("predicted", "observed", "largest_gap")),
-            "miscalibrated" if line["is_miscalibrated"] else "no clear fault",
+            "miscalibrated"
+            if line["is_miscalibrated"]
+            else "too little data to tell"
+            if line["largest_gap"] > _GLARING_GAP
+            else "no clear fault",
         )
         for line in result["calibration"]
     ]

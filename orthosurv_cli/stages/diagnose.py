@@ -163,8 +163,8 @@ def _warn_about(result: dict[str, Any], target: Target, run_directory: RunDirect
     for key, weights in (("after_overlap", "overlap"), ("after", "inverse-propensity")):
         if terms := [line for line in result["balance"] if key in line["imbalanced"]]:
             worst = max(terms, key=lambda line: abs(line[key]))
-            is_explained = key == "after" and "treatment" in result["low_overlap"]
-            advice = "Poor treatment overlap does that." if is_explained else remedies["propensity"]
+            is_explained = "treatment" in result["low_overlap"]
+            advice = "Poor treatment overlap can do that." if is_explained else remedies["propensity"]
             warn(
                 f"After {weights} weighting the arms still differ in {len(terms)} of {len(result['balance'])} terms, "
                 f"most in {worst['term']!r} ({worst[key]:+.2f} standard deviations). {advice}"
