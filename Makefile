@@ -57,7 +57,7 @@ HORIZON_STAMP := $(RUN)/.horizon-$(shell echo $(HORIZON) | tr ' ' _)
 SECOND_STAGES := $(LEARNERS:%=$(RUN)/second_stage/survival/%/manifest.json)
 EFFECTS := $(LEARNERS:%=$(RUN)/effects-%.csv)
 
-demo: $(EFFECTS) $(RUN)/report/manifest.json
+demo: $(RUN)/diagnostics/manifest.json $(SECOND_STAGES) $(RUN)/summary/manifest.json $(EFFECTS) $(RUN)/report/manifest.json
 	@echo 'Effects for each patient: $(EFFECTS)'
 	@echo 'Report: $(RUN)/report/index.html'
 
@@ -76,13 +76,13 @@ $(RUN)/nuisance/manifest.json: $(RUN)/data/manifest.json $(HORIZON_STAMP) | $(IN
 	$(ORTHOSURV) fit-nuisance $(HORIZON:%=--horizon %) $(CORES) --run $(RUN)
 
 $(RUN)/diagnostics/manifest.json: $(RUN)/nuisance/manifest.json | $(INSTALLED)
-	$(ORTHOSURV) diagnose --run $(RUN)
+	$(ORTHOSURV) diagnose $(CORES) --run $(RUN)
 
 $(SECOND_STAGES): $(RUN)/second_stage/survival/%/manifest.json: $(RUN)/nuisance/manifest.json | $(INSTALLED)
 	$(ORTHOSURV) fit-second-stage --learner $* $(CORES) --run $(RUN)
 
-$(RUN)/summary/manifest.json: $(SECOND_STAGES) | $(INSTALLED)
-	$(ORTHOSURV) summarize --run $(RUN)
+$(RUN)/summary/manifest.json: $(RUN)/nuisance/manifest.json | $(INSTALLED)
+	$(ORTHOSURV) summarize $(CORES) --run $(RUN)
 
 $(EFFECTS): $(RUN)/effects-%.csv: $(RUN)/second_stage/survival/%/manifest.json | $(INSTALLED)
 	$(ORTHOSURV) predict $(COHORT) --learner $* --out $@ $(CORES) --run $(RUN)
@@ -91,4 +91,4 @@ $(RUN)/evaluation/manifest.json: $(SECOND_STAGES) | $(INSTALLED)
 	$(ORTHOSURV) evaluate $(CORES) --run $(RUN)
 
 $(RUN)/report/manifest.json: $(addprefix $(RUN)/,$(addsuffix /manifest.json,diagnostics summary evaluation)) | $(INSTALLED)
-	$(ORTHOSURV) report --run $(RUN)
+	$(ORTHOSURV) report --time-unit days --run $(RUN)

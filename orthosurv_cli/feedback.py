@@ -25,11 +25,31 @@ def warn(message: str) -> None:
     """Something that bears on whether a result can be trusted. Shown even with --quiet."""
     for recorded in _recorders.get():
         recorded.append(message)
-    logger.warning(printable(message))
+    _log(logging.WARNING, message)
 
 
 def note(message: str) -> None:
-    logger.info(printable(message))
+    _log(logging.INFO, message)
+
+
+def _log(level: int, message: str) -> None:
+    """Progress bars step aside, or the message would begin in the middle of one."""
+    with _bars_hidden():
+        logger.log(level, printable(message))
+
+
+@contextmanager
+def _bars_hidden() -> Iterator[None]:
+    display = _display.get()
+    if display is None:
+        yield
+        return
+    shown = [task.id for task in display.tasks if task.visible]
+    for task in shown:
+        display.update(task, visible=False, refresh=True)
+    yield
+    for task in shown:
+        display.update(task, visible=True)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from orthosurv_cli.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_NODES
 _TAG = "tag:yaml.org,2002:"
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]*(_[0-9]{3})*)")
 _DECIMAL = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_FALSE_SPACE = re.compile(r"^ *[\t\u00a0](?=[^\S\n]*[^\s#])|^ *(-|[\w-]+:)\u00a0", re.MULTILINE)
 
 
 class _BoundedLoader(yaml.SafeLoader):
@@ -86,14 +87,32 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(raw) > MAX_YAML_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_YAML_BYTES:,} bytes. Split or shorten it.")
+    text = _decode(path, raw)
     try:
-        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        content = _BoundedLoader(raw.decode("utf-16" if is_utf16 else "utf-8-sig")).get_single_data()
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not UTF-8 text (byte {error.start}). Save it as UTF-8.") from error
+        content = _BoundedLoader(text).get_single_data()
     except (yaml.YAMLError, ValueError) as error:
-        cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
-        raise InputError(f"{path} is not usable YAML: {cause}. Correct the file.") from error
+        raise InputError(f"{path} is not usable YAML: {_cause(error)}. Correct the file.") from error
     if content is not None and not isinstance(content, dict):
         raise InputError(f"{path} holds a {type(content).__name__}, not keys. Write it as 'key: value' lines.")
     return {str(key): value for key, value in (content or {}).items()}
+
+
+def _decode(path: Path, raw: bytes) -> str:
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path} is not UTF-8 text (line {line}). Save it as UTF-8.") from error
+    # Text pasted from a page or a word processor can look indented without being so.
+    if found := _FALSE_SPACE.search(text):
+        line, kind = text.count("\n", 0, found.end()) + 1, "a tab" if found[0].endswith("\t") else "a no-break space"
+        raise InputError(f"{path} has {kind} on line {line}, where YAML needs plain spaces. Replace it.")
+    return text
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
+        marked = ((error.context, error.context_mark), (error.problem, error.problem_mark))
+        return ", ".join(f"{words} (line {mark.line + 1})" if mark else words for words, mark in marked if words)
+    return str(error).partition("\n")[0]

@@ -69,7 +69,8 @@ def _as_typed(path: Path, key: str, parameter: click.Parameter, value: Any) -> A
     """Pass values on as text, so that they meet the same checks as typed flags (2.5 folds is not 2)."""
     if parameter.type.name == "json" and not parameter.multiple:
         return value
-    is_list = parameter.multiple or (parameter.type.name == "a,b" and isinstance(value, list))
+    is_names = parameter.type.name == "a,b" and isinstance(value, list)
+    is_list = parameter.multiple or is_names
     items = value if is_list and isinstance(value, list) else [value]
     for item in items:
         if item is None or isinstance(item, list | dict):
@@ -77,7 +78,10 @@ def _as_typed(path: Path, key: str, parameter: click.Parameter, value: Any) -> A
             raise InputError(f"{path}: '{key}' takes {wanted}, not {value!r}.")
         if isinstance(item, bool) and parameter.type.name in ("text", "a,b", "path", "file", "directory"):
             raise InputError(f"{path}: YAML reads a value of '{key}' as {item}. Put it in quotes.")
-    return [str(item) for item in items] if is_list else str(value)
+    texts = [str(item) for item in items]
+    if is_names and parameter.multiple:
+        return [texts]  # one use of the flag, so that a comma inside a name does not split it
+    return texts if is_list else str(value)
 
 
 def _checked(ctx: click.Context, path: Path, key: str, parameter: click.Parameter, value: Any) -> Any:

@@ -1,6 +1,7 @@
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.cli.options import Result, stage_command
 from orthosurv_cli.cli.text import table
+from orthosurv_cli.feedback import printable
 
 
 def render(result: Result) -> str:
@@ -8,7 +9,8 @@ def render(result: Result) -> str:
         (artifact["name"], artifact["state"], artifact["reason"].split(": ", 1)[-1]) for artifact in result["artifacts"]
     ]
     listing = table([f"artifact of {result['run']}", "state", ""], lines) if lines else f"{result['run']} is empty."
-    return f"{listing}\n\n" + (f"Next: {result['next']}" if result["next"] else "Everything is up to date.")
+    ending = f"Next: {result['next']}" if result["next"] else "Everything is up to date."
+    return printable(f"{listing}\n\n{ending}")
 
 
 @stage_command("status", render, is_answer=True)

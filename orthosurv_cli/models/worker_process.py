@@ -28,6 +28,8 @@ def serve(library: str) -> None:
     incoming, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    if hasattr(os, "register_at_fork"):  # a forked child that kept this pipe open would hide the worker's death
+        os.register_at_fork(after_in_child=lambda: os.dup2(0, replies.fileno()))
     requests: queue.SimpleQueue[tuple[str, tuple[Any, ...]]] = queue.SimpleQueue()
     loaded = threading.Event()
     threading.Thread(target=_listen, args=(incoming, requests, loaded), daemon=True).start()

@@ -15,7 +15,7 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -24,7 +24,7 @@ from orthosurv_cli.errors import OrthosurvError
 from orthosurv_cli.models.worker_process import call
 from orthosurv_cli.threads import SINGLE_THREADED, available_cores
 
-Library = Literal["numpy", "lightgbm", "torch", "sklearn", "user"]
+Library = Literal["numpy", "lightgbm", "torch", "sklearn", "user", "job"]
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
     "from orthosurv_cli.models.worker_process import serve; serve(sys.argv[1])"
@@ -42,6 +42,7 @@ class Task:
 class _Worker:
     def __init__(self, library: Library) -> None:
         self.library = library
+        self._is_stopped = False
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, library, *filter(None, sys.path)],
             stdin=subprocess.PIPE,
@@ -77,7 +78,8 @@ class _Worker:
         return self._process.poll() is None
 
     def stop(self) -> None:
-        if _HAS_GROUPS and self._process.returncode is None:  # once reaped, its id may be another's
+        if _HAS_GROUPS and not self._is_stopped:  # only once: later, the id may be another's
+            self._is_stopped = True
             with suppress(OSError):
                 os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
@@ -102,10 +104,10 @@ def stop_idle_workers() -> None:
             _idle.pop().stop()
 
 
-def _take(library: Library) -> _Worker:
+def _take(library: Library, idle: list[_Worker]) -> _Worker:
     with _idle_lock:
-        for worker in [worker for worker in _idle if worker.library == library]:
-            _idle.remove(worker)
+        for worker in [worker for worker in idle if worker.library == library]:
+            idle.remove(worker)
             if worker.is_alive():
                 return worker
             worker.stop()
@@ -114,7 +116,7 @@ def _take(library: Library) -> _Worker:
 
 def warm_up(library: Library) -> None:
     """Start a worker now, so that its imports overlap with the caller's own start-up."""
-    worker = _take(library)
+    worker = _take(library, _idle)
     with _idle_lock:
         _idle.append(worker)
 
@@ -126,6 +128,8 @@ class Workers:
         self.threads = threads or available_cores()
         self._executor = ThreadPoolExecutor(self.threads)
         self._busy: set[_Worker] = set()
+        # The user's code may have loaded anything, and its files may change, so its workers end with this pool.
+        self._idle_with_user_code: list[_Worker] = []
         self._in_process = threading.Lock()
         self._closed = False
 
@@ -133,9 +137,11 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closed = True
         self._executor.shutdown(wait=False, cancel_futures=True)
-        for worker in list(self._busy):
+        with _idle_lock:
+            self._closed = True
+            own = [*self._busy, *self._idle_with_user_code]
+        for worker in own:
             worker.stop()
 
     def submit(self, task: Task) -> Future[Any]:
@@ -158,20 +164,24 @@ class Workers:
                 return call(task.function, task.arguments)
             finally:
                 self._in_process.release()
-        worker = _take("lightgbm" if task.library == "numpy" else task.library)
-        self._busy.add(worker)
+        idle = self._idle_with_user_code if task.library == "user" else _idle
+        worker = _take("lightgbm" if task.library == "numpy" else task.library, idle)
         try:
-            if self._closed:
-                raise OrthosurvError("Stopped.")
+            with self._while_open():
+                self._busy.add(worker)
             result = worker.call(task)
+            with self._while_open():
+                self._busy.remove(worker)
+                idle.append(worker)
         except BaseException:
             worker.stop()
             raise
-        finally:
-            self._busy.discard(worker)
-        if task.library == "user":  # it may have loaded anything, and its files may change
-            worker.stop()
-        else:
-            with _idle_lock:
-                _idle.append(worker)
         return result
+
+    @contextmanager
+    def _while_open(self) -> Iterator[None]:
+        """A worker changes hands either before the pool closes or not at all."""
+        with _idle_lock:
+            if self._closed:
+                raise OrthosurvError("Stopped.")
+            yield

@@ -1,10 +1,12 @@
 """What a run holds, what is out of date, and what to do next. Standard library only."""
 
+import shlex
 from typing import Any
 
-from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.artifacts.run_directory import COMMANDS, RunDirectory
 
-_USUAL_PATH = ("data", "nuisance", "second_stage", "summary", "evaluation", "report")
+# Each with the folders from which it takes every artifact.
+_LATER_STAGES = {"summary": (), "evaluation": ("second_stage",), "report": ("diagnostics", "evaluation", "summary")}
 
 
 def run(run_directory: RunDirectory) -> dict[str, Any]:
@@ -27,5 +29,22 @@ def _next_command(run_directory: RunDirectory, artifacts: list[dict[str, Any]]) 
     for artifact in artifacts:
         if artifact["remedy"]:
             return str(artifact["remedy"])
-    absent = (folder for folder in _USUAL_PATH if not run_directory.names(folder))
-    return next((run_directory.condition(folder).remedy for folder in absent), None)
+    return _next_step(run_directory)
+
+
+def _next_step(run_directory: RunDirectory) -> str | None:
+    """The first usual stage that has not run, or has not seen all that there is. Every artifact is current."""
+    for folder in ("data", "nuisance"):
+        if not run_directory.names(folder):
+            return run_directory.condition(folder).remedy
+    data, nuisance = run_directory.open("data"), run_directory.open("nuisance")
+    preset = nuisance.manifest.settings.get("preset")  # a single split, which allows no intervals and no validation
+    if not run_directory.names("second_stage"):
+        return run_directory.command("fit-second-stage" + (f" --preset {shlex.quote(preset)}" if preset else ""))
+    skipped = () if not preset else ("summary",) if "scenario" in data.details else ("summary", "evaluation")
+    for folder, sources in _LATER_STAGES.items():
+        made = run_directory.open_if_current(folder)
+        available = {name for source in sources for name in run_directory.names(source)}
+        if folder not in skipped and (made is None or available - made.manifest.inputs.keys()):
+            return run_directory.command(COMMANDS[folder])
+    return None
