@@ -22,7 +22,7 @@ def render(result: Result) -> str:
         listing = table(["run", "stage", "action", "learners"], lines) + "\n\n" if lines else ""
         return f"{listing}{cells}: {counted(computed, 'step')} to compute, {shared} to share, {current} current."
     # The first kind of table is the pipeline's main result; the files have the rest.
-    shown = next(iter(result["tables"].values()), [])[:_TABLES_SHOWN]
+    shown: list[Result] = next(iter(result["tables"].values()), [])[:_TABLES_SHOWN]
     sections = [
         "\n\n".join([cell(one["title"]), table(one["header"], one["rows"]), *filter(None, [cell(one["note"])])])
         for one in shown

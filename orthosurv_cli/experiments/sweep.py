@@ -56,7 +56,8 @@ def run(out: Path | None, settings: Settings, resources: Resources, dry_run: boo
     }
     if dry_run:
         return dict(plain(result | {"work": [_line(task, task.action) for task in tasks], "failed": []}))
-    work, failed = [], []
+    work: list[Line] = []
+    failed: list[Line] = []
     if tasks:
         with _executor(out, tasks, resources) as executor:
             (out / WORKSPACE).mkdir(parents=True, exist_ok=True)

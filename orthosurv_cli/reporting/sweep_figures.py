@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -68,7 +69,7 @@ def _save(title: str, page: list[Panel], stem: Path) -> None:
     with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(max(3.3 * columns, 7.5), 3 * rows + 0.8), layout="constrained")
-        legend = {}
+        legend: dict[str, Artist] = {}
         for position, (heading, draw) in enumerate(page, 1):
             axes = figure.add_subplot(rows, columns, position)
             axes.set_title(textwrap.fill(printable(heading), 36, max_lines=4, break_on_hyphens=False))
