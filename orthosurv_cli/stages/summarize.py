@@ -245,13 +245,13 @@ class _Summary:
                 explained.append(f"{finding['kind']}_overlap")
                 words = [overlap.describe(finding, self.target), *self._consequences(explained[-1], result)]
                 warn(" ".join([*words, f"See: {self.study.run.command('diagnose' + self.target.flags)}"]))
-        parts = [
-            (f"subgroups of {name!r}", [line for line in result["subgroups"] if line["covariate"] == name], "group")
-            for name in self.groups
-        ] + [("terms of the projection", result["projection"], "term")]
-        for message in caveats.messages(averages, explained) + [caveats.of_parts(*part, averages) for part in parts]:
-            if message:
-                warn(message)
+        messages = caveats.messages(averages, explained)
+        for name in self.groups:
+            lines = [line for line in result["subgroups"] if line["covariate"] == name]
+            messages.append(caveats.of_parts(f"subgroups of {name!r}", lines, "group", averages))
+        messages.append(caveats.of_parts("terms of the projection", result["projection"], "term", averages))
+        for message in filter(None, messages):
+            warn(message)
 
     def _consequences(self, caveat: str, result: dict[str, Any]) -> list[str]:
         """What poor overlap means for the averages asked for, and a learner that avoids it."""
