@@ -6,12 +6,20 @@ import numpy as np
 
 # DR and T describe populations that are easy to name, so they are preferred unless this much noisier.
 _TOLERATED_VARIANCE_RATIO = 1.15
+_FEWEST_ROWS = 30
+# Where Σρ falls below this share of its expectation Σf, the loss is too flat to trust.
+LEAST_CURVATURE = 0.25
 
 
 def effective_sample_size(weight: np.ndarray) -> np.ndarray:
     """Kish's (Σ w)² / Σ w² down each column."""
     scaled = weight / np.maximum(weight.max(axis=0), np.finfo(float).tiny)
     return scaled.sum(axis=0) ** 2 / np.maximum(np.sum(scaled**2, axis=0), 1)
+
+
+def has_collapsed(rho_sum: np.ndarray, rho_squares: np.ndarray, f_sum: np.ndarray, rows: int) -> np.ndarray:
+    """Whether so few rows carry ρ that its sum no longer tracks its expectation Σf."""
+    return (rho_sum < LEAST_CURVATURE * f_sum) | (rho_sum**2 < min(_FEWEST_ROWS, rows / 20) * rho_squares)
 
 
 def inverse_variance(variance: np.ndarray) -> np.ndarray:
@@ -40,7 +48,7 @@ class Choice:
 
 
 def choose_learner(variances: dict[str, np.ndarray]) -> Choice:
-    """The weighting whose average is the most precise, unless DR or T comes close.
+    """The first of DR, T and IV whose average is nearly as precise as the best of them.
 
     Losses under different weights are not comparable; the variance of the average is, and
     it comes from the nuisances alone, so the choice does not chase noise in the outcomes.
@@ -52,12 +60,13 @@ def choose_learner(variances: dict[str, np.ndarray]) -> Choice:
         else 1.0
         for learner, value in variances.items()
     }
-    best = min(ratios, key=ratios.__getitem__)
+    # The others have a signed ρ, whose noise this variance does not count and which can collapse.
+    best = min((name for name in ("DR", "T", "IV") if name in ratios), key=ratios.__getitem__)
     chosen = next(name for name in ("DR", "T", best) if ratios[name] <= _TOLERATED_VARIANCE_RATIO * ratios[best])
     if chosen == "DR":
-        reason = f"no weighting cuts the variance by more than {1 - ratios[best]:.0%}, so all rows count equally"
+        reason = f"weighting would cut the variance by only {1 - ratios[best]:.0%}, so all rows count equally"
     else:
         cut = f"{1 - ratios[chosen]:.0%}" if ratios[chosen] > 0.01 else "over 99%"
-        rank = "the most of any weighting" if chosen == best else f"nearly as much as {best}, and is simpler"
+        rank = "more than any simpler weighting" if chosen == best else f"nearly as much as {best}, and is simpler"
         reason = f"it cuts the variance of the average effect by {cut} against DR, {rank}"
     return Choice(chosen, reason, ratios)

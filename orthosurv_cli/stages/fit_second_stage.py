@@ -23,7 +23,7 @@ from orthosurv_cli.artifacts.table_files import (
 )
 from orthosurv_cli.artifacts.writing import Draft, write_artifact
 from orthosurv_cli.errors import InputError
-from orthosurv_cli.feedback import note, progress
+from orthosurv_cli.feedback import note, progress, warn
 from orthosurv_cli.models.effect.description import READABLE, describe
 from orthosurv_cli.models.effect.fitting import Job, fit_effects
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit
@@ -33,6 +33,7 @@ from orthosurv_cli.models.folds import paper_split
 from orthosurv_cli.models.names import EFFECT_MODELS, check_model
 from orthosurv_cli.models.recipe import Recipe
 from orthosurv_cli.models.workers import Workers
+from orthosurv_cli.scores.efficiency import has_collapsed
 from orthosurv_cli.scores.follow_up import number
 from orthosurv_cli.scores.target import Target, parse_learners
 from orthosurv_cli.study.effects import effect_name
@@ -104,6 +105,8 @@ class _Stage:
         self.baseline = Learners(study, self.target, ["DR"], threads=threads)
         self.scales = np.array([self.target.scale(horizon) for horizon in study.horizons])
         self.folds = study.folds
+        self.replaced: dict[str, np.ndarray] = {}
+        self.warnings: dict[str, list[str]] = {}
         if not settings.preset and any(not self.is_direct(name) for name in self.texts):
             study.require_cross_fitting("A second stage without --preset")
         elif settings.preset and study.is_cross_fitted:
@@ -135,6 +138,8 @@ class _Stage:
             rho_phi = self.baseline.plugin
         else:
             f, rho, rho_phi = read_by_horizon(self.tables[name].file(SCORES), ["f", "rho", "rho_phi"], len(units))
+            if not self.settings.preset:
+                rho, rho_phi = self._steadied(name, f, rho, rho_phi)
         stacks_plugin = self.recipe.kind == "auto" and self.nuisances.are_built_in and not self.target.given
         for index, unit in enumerate(units):
             parts = (f[:, index], rho[:, index], rho_phi[:, index] / unit)
@@ -147,6 +152,23 @@ class _Stage:
                 study.cohort.cluster,
             )
             yield problem, self.baseline.plugin[:, index] / unit if stacks_plugin else None
+
+    def _steadied(
+        self, name: str, f: np.ndarray, rho: np.ndarray, rho_phi: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A collapsed ρ leaves the sample loss no usable minimum. ρ = f with ρφ = fψ has the same target."""
+        weight = self.study.cohort.unit_weight
+        sums = weight @ rho, weight**2 @ rho**2, weight @ f
+        is_replaced = self.replaced[name] = has_collapsed(*sums, len(f)) & (rho < 0).any(axis=0)
+        if not is_replaced.any():
+            return rho, rho_phi
+        horizons = ", ".join(map(number, np.array(self.study.horizons)[is_replaced]))
+        self.warnings[name] = [
+            f"{name} at horizon {horizons}: too few rows carry ρ to fit with it, so the second stage uses its "
+            "expectation f there. The target is the same, but errors in the fitted weights are not corrected."
+        ]
+        warn(self.warnings[name][0])
+        return np.where(is_replaced, f, rho), rho_phi - is_replaced * (rho - f) * self.baseline.plugin
 
     def write(self, name: str, fits: list[Fit]) -> dict[str, Any]:
         study, text, table = self.study, self.texts[name], self.tables.get(name)
@@ -167,13 +189,14 @@ class _Stage:
                 folds = np.repeat(self.folds, len(self.scales))
                 append(long_form(slice(0, len(estimate)), study.horizons, {"fold": folds, "estimate": estimate}))
             write_frame(self._loss_curves(fits), draft.path / LOSS_CURVE)
+            draft.warnings = self.warnings.get(name, [])
             draft.details = {
                 "learner": name,
                 "target": self.target,
                 "model": self.recipe.kind if fits else "plugin",
                 "cross_fitted": study.is_cross_fitted and not (fits and own.preset),
                 "choice": table.details["choice"] if table else None,
-                "horizons": [self._summary(index, estimate, fits) for index in range(len(self.scales))],
+                "horizons": [self._summary(name, index, estimate, fits) for index in range(len(self.scales))],
             }
             if fits and self.recipe.kind in READABLE:
                 self._describe(draft, fits)
@@ -185,13 +208,14 @@ class _Stage:
             return {}
         return nest("support", fit_stand_in(self.study, self.features, self.baseline.points, self.target))
 
-    def _summary(self, index: int, estimate: np.ndarray, fits: list[Fit]) -> dict[str, Any]:
+    def _summary(self, name: str, index: int, estimate: np.ndarray, fits: list[Fit]) -> dict[str, Any]:
         weight, values = self.study.cohort.unit_weight, estimate[:, index]
         mean = np.average(values, weights=weight)
         spread = np.sqrt(np.average((values - mean) ** 2, weights=weight))
         details: dict[str, Any] = dict(fits[index].details) if fits else {}
         for key in ("held_out_loss", "constant_loss"):
             details[key] = details[key] * self.scales[index] ** 2 if fits else None
+        details["rho_replaced"] = name in self.replaced and bool(self.replaced[name][index])
         return {"horizon": self.study.horizons[index], "mean": mean, "sd": spread} | details
 
     def _loss_curves(self, fits: list[Fit]) -> pd.DataFrame:

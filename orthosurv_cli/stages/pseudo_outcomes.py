@@ -12,7 +12,7 @@ from orthosurv_cli.artifacts.table_files import SCORES, long_form, table_writer
 from orthosurv_cli.artifacts.writing import write_artifact
 from orthosurv_cli.errors import InputError
 from orthosurv_cli.feedback import progress, recorded_warnings, warn
-from orthosurv_cli.models.effect.problem import LEAST_CURVATURE
+from orthosurv_cli.scores.efficiency import has_collapsed
 from orthosurv_cli.scores.follow_up import number
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP, Scores
 from orthosurv_cli.scores.target import Target, parse_learners
@@ -20,7 +20,6 @@ from orthosurv_cli.study.learners import Learners
 from orthosurv_cli.study.opened import Study
 
 _COLUMNS = ("xi_s", "xi_g", "f", "rho", "phi", "rho_phi")
-_SMALL_SAMPLE = 30
 _MANY_FLOORED = 0.05
 
 
@@ -121,7 +120,7 @@ class _Tally:
                 warn(f"{name} at horizon {', '.join(map(number, np.array(self._horizons)[is_bad]))}: {message}")
 
         warn_where(
-            (np.minimum(size, rho_size) < min(_SMALL_SAMPLE, rows / 4)) | (rho < LEAST_CURVATURE * f),
+            has_collapsed(rho, rho_squares, f, rows),
             "the weights have collapsed onto a few rows, so estimates are unreliable. See: orthosurv diagnose",
         )
         warn_where(

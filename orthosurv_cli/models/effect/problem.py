@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from orthosurv_cli.models.features import Features, Parameters
-
-# Where Σρ falls below this share of its expectation Σf, the loss is too flat to trust, and Σf steers.
-LEAST_CURVATURE = 0.25
+from orthosurv_cli.scores.efficiency import LEAST_CURVATURE
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,10 @@ from orthosurv_cli.models.trees import Boosting, predict_trees
 
 _MAX_PERIODS = 4
 _EXITS_PER_PERIOD = 600
-_MAX_ROUNDS = 300
-_PATIENCE = 10
+_MAX_ROUNDS = 120
+_PATIENCE = 8
+_SURVIVORS_PER_EXIT = 4
+_FEWEST_SURVIVORS = 10_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,15 @@ class _Rows:
     exits: np.ndarray  # indices of the rows that end in an exit
     exit_weight: np.ndarray
     at_exit: np.ndarray  # baseline hazard of the exit's atom; next to 0 in a piece, which gives Poisson
+
+    def thinned(self, rng: np.random.Generator) -> "_Rows":
+        """All exits and a reweighted sample of the other rows, which are many and say little each."""
+        wanted = max(_SURVIVORS_PER_EXIT * len(self.exits), _FEWEST_SURVIVORS)
+        chance = np.full(len(self.x), min(1, wanted / max(len(self.x) - len(self.exits), 1)), np.float32)
+        chance[self.exits] = 1
+        kept = np.flatnonzero(rng.random(len(chance)) < chance)
+        survived = (self.survived / chance)[kept]
+        return _Rows(self.x[kept], survived, np.searchsorted(kept, self.exits), self.exit_weight, self.at_exit)
 
     def loss(self, score: np.ndarray) -> float:
         multiplier = np.exp(score.astype(np.float32))
@@ -79,14 +90,15 @@ def fit(problem: HazardProblem, seed: int) -> Parameters:
         return parameters
     exits = int(problem.outcome.occurred.sum())
     settings = {
-        "learning_rate": 0.15,
-        "num_leaves": int(np.clip(np.sqrt(exits) / 6, 4, 24)),
+        "learning_rate": 0.15 if exits < 2000 else 0.25,
+        "num_leaves": int(np.clip(np.sqrt(exits) / 6, 4, 16)),
         "min_data_in_leaf": 20,
         "min_sum_hessian_in_leaf": 3.0,
         "lambda_l2": 10.0,
         "max_delta_step": 2.0,
         "seed": seed % 2**31,
     }
+    training = training.thinned(np.random.default_rng(seed)) if isinstance(training, _Rows) else training
     boosting = Boosting(training.x, stopping.x, settings)
     losses = [stopping.loss(boosting.held_out_score)]
     while len(losses) <= min(_MAX_ROUNDS, int(np.argmin(losses)) + _PATIENCE) and boosting.grow(training.derivatives):
