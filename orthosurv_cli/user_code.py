@@ -1,13 +1,15 @@
 """Loading a function or class that the user named on the command line or in a config file."""
 
 import importlib
-import importlib.util
-import os
+import re
 import sys
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from orthosurv_cli.errors import InputError
+
+_FILE_PREFIX = "orthosurv_user_"  # so that a file called random.py or json.py replaces no real module
 
 
 def load_object(reference: str) -> Any:
@@ -29,10 +31,10 @@ def load_object(reference: str) -> Any:
     return found
 
 
-def allow_local_modules() -> None:
-    """Last on the path, so that a file in the working folder never hides an installed package."""
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
+def allow_local_modules(folder: Path | None = None) -> None:
+    """Last on the path, so that a file in that folder, or the working one, never hides an installed package."""
+    if (place := str(folder or Path.cwd())) not in sys.path:
+        sys.path.append(place)
 
 
 def import_module(name: str) -> Any:
@@ -41,10 +43,13 @@ def import_module(name: str) -> Any:
 
 
 def _import_file(path: Path) -> Any:
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    assert spec is not None and spec.loader is not None
-    module = importlib.util.module_from_spec(spec)
-    sys.modules.setdefault(path.stem, module)  # dataclasses and pickle look their module up by name
-    # From source every time: a cached .pyc can hide an edit made within the same second.
-    exec(compile(path.read_bytes(), str(path), "exec"), module.__dict__)
-    return module
+    """Once for each version of the file, because pickle insists on finding the very class it was given."""
+    source = path.read_bytes()  # not a cached .pyc, which can hide an edit made within the same second
+    name = _FILE_PREFIX + re.sub(r"\W", "_", path.stem)
+    if getattr(sys.modules.get(name), "__loaded_from__", None) != (path.resolve(), source):
+        allow_local_modules(path.resolve().parent)
+        module = sys.modules[name] = ModuleType(name)  # dataclasses and pickle look their module up by name
+        module.__file__ = str(path)
+        exec(compile(source, str(path), "exec"), module.__dict__)
+        module.__dict__["__loaded_from__"] = (path.resolve(), source)
+    return sys.modules[name]

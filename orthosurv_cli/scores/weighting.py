@@ -56,6 +56,8 @@ class FunctionWeighting:
 
     def __init__(self, function: Callable[..., np.ndarray], name: str) -> None:
         self._function, self._name = function, name
+        self._probes = np.random.default_rng(0).uniform(0.01, 0.99, (5, 256))
+        self._check_row_by_row()
         self.cancels = frozenset(
             letter
             for letter, edges in {
@@ -80,11 +82,21 @@ class FunctionWeighting:
 
     def _vanishes(self, argument: int, edge: int) -> bool:
         """Whether f falls at least in proportion to the argument's distance from the edge."""
-        point = np.full((5, 2), 0.5)
-        distance = np.array([1e-7, 1e-10])
-        point[argument] = np.abs(edge - distance)
-        near, nearer = self._call(point) / distance
-        return bool(0 <= nearer <= 1.01 * near)
+        is_moved = np.arange(5)[:, None] == argument
+        near, nearer = (
+            self._call(np.where(is_moved, abs(edge - distance), self._probes)) / distance for distance in (1e-7, 1e-10)
+        )
+        return bool(np.all((nearer >= 0) & (nearer <= 1.01 * near)) and self._call(self._probes).any())
+
+    def _check_row_by_row(self) -> None:
+        """A weight that looks at other rows, as w / w.mean() does, would get wrong derivatives."""
+        together = self._call(self._probes)
+        apart = np.concatenate([self._call(part) for part in np.array_split(self._probes, 32, axis=1)])
+        if not np.allclose(together, apart, rtol=1e-9, atol=0, equal_nan=True):
+            raise InputError(
+                f"The weighting function {self._name} gives a row a weight that changes with the other rows, or from "
+                "call to call. Use each row's own five values alone: no mean, quantile or rescaling is needed."
+            )
 
     def _call(self, point: np.ndarray) -> np.ndarray:
         try:

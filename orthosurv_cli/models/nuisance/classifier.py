@@ -7,6 +7,7 @@ in both kinds of step.
 
 import numpy as np
 
+from orthosurv_cli.errors import InputError
 from orthosurv_cli.models import user_models
 from orthosurv_cli.models.features import Parameters
 from orthosurv_cli.models.nuisance.problem import SCORE_RANGE, HazardProblem
@@ -48,5 +49,7 @@ def predict(parameters: Parameters, x: np.ndarray) -> np.ndarray:
         rows = x if arms == 1 else np.column_stack([x, np.full((len(x), 2), (arm, step), np.float32)])
         with user_models.blaming("Your classifier"):
             chance[arm, step] = user_models.checked(np.asarray(estimator.predict_proba(rows))[:, 1], len(x))
+    for value in chance[np.abs(chance - 0.5) > 0.5 + _CERTAIN][:1]:
+        raise InputError(f"Your classifier's predict_proba gave {value:.4g}. It must give probabilities, from 0 to 1.")
     chance = np.clip(chance, _CERTAIN, 1 - _CERTAIN)
     return (np.log(chance) - np.log1p(-chance)).astype(np.float32)
