@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from orthosurv_cli.errors import InputError
-from orthosurv_cli.scores.curves import Nuisances
+from orthosurv_cli.scores.curves import TINY, Nuisances
 from orthosurv_cli.scores.follow_up import number
 from orthosurv_cli.scores.grid import Grid, snap
 
@@ -24,9 +24,28 @@ def hazards_of(curves: np.ndarray) -> np.ndarray:
     return np.clip(1 - np.divide(curves, before, out=np.zeros_like(curves), where=before > 0), 0, 1)
 
 
+def _precedes_atom(grid: Grid) -> np.ndarray:
+    """Marks the pieces that stop just short of an atom at their end."""
+    return np.append(np.diff(grid.ends) == 0, False)
+
+
+def _just_before(times: np.ndarray, curve: np.ndarray, atoms: np.ndarray) -> np.ndarray:
+    """A curve [time, row] just before each time, which differs at atoms.
+
+    A table does not say how much of the fall up to an atom happens at it. Until then the curve
+    keeps its mean rate so far; the rest, such as the end of a study, belongs to the atom.
+    """
+    before, from_atoms = curve.copy(), np.ones(curve.shape[1])
+    for index in 1 + np.flatnonzero(np.isin(times[1:], atoms)):
+        last, elapsed = curve[index - 1], times[index - 1]
+        gradual = np.minimum(last / np.maximum(from_atoms, TINY), 1)
+        before[index] = np.maximum(last * gradual ** (times[index] / elapsed - 1 if elapsed else 0), curve[index])
+        from_atoms *= curve[index] / np.maximum(before[index], TINY)
+    return before
+
+
 def true_nuisances(population: "Population", grid: Grid, x: np.ndarray) -> Nuisances:
-    # A piece stops just short of the atom at its end.
-    ends = np.where(np.append(np.diff(grid.ends) == 0, False), np.nextafter(grid.ends, 0), grid.ends)
+    ends = np.where(_precedes_atom(grid), np.nextafter(grid.ends, 0), grid.ends)
     event, censoring = (
         hazards_of(np.array([[curve(x, arm, end) for end in ends] for arm in (0, 1)]))
         for curve in (population.survival, population.uncensored)
@@ -68,9 +87,9 @@ class SuppliedCurves:
             return curve[below]
         above = np.minimum(below + 1, len(times) - 1)
         share = ((grid.ends - times[below]) / np.where(above > below, times[above] - times[below], 1))[:, None]
-        precedes_listed_atom = np.append(np.diff(grid.ends) == 0, False) & (times[below] == grid.ends)
-        values = curve[below - precedes_listed_atom] ** (1 - share) * curve[above] ** share
-        return np.minimum.accumulate(values, axis=0)
+        just_before = _just_before(times, curve, grid.ends[grid.is_atom])
+        values = curve[below] ** (1 - share) * just_before[above] ** share
+        return np.where(_precedes_atom(grid)[:, None], just_before[below], values)
 
     def _error(self, cause: str, remedy: str) -> InputError:
         return InputError(f"{self._name} {cause}. {remedy}.")
@@ -79,6 +98,9 @@ class SuppliedCurves:
         if absent := [column for column in _COLUMNS if column not in table]:
             raise self._error(f"has no column '{absent[0]}'", f"It needs {', '.join(_COLUMNS)}")
         table = table[[column for column in (*_COLUMNS, "fold") if column in table]]
+        for name, kind in table.dtypes.items():
+            if kind.kind in "mM":  # these would pass for counts of nanoseconds
+                raise self._error(f"has dates or durations in '{name}'", "Give plain numbers, in the data's own units")
         numbers = table.apply(pd.to_numeric, errors="coerce").astype(float)
         for line, column in np.argwhere(~np.isfinite(numbers.to_numpy()) | (numbers.to_numpy() < 0))[:1]:
             found = f"has {table.iat[line, column]} in '{table.columns[column]}' at position {line}"
@@ -112,8 +134,8 @@ class SuppliedCurves:
         refuse_first(is_impossible, "propensity", "That rules out the treatment received; give P(treated)")
 
     def _check_times(self, time: np.ndarray) -> None:
-        last = self._grid.horizons[-1]
-        needed = np.unique(time[time <= last]) if self._grid.is_discrete else self._grid.ends[self._grid.ends == 0]
+        last, atoms = self._grid.horizons[-1], self._grid.ends[self._grid.is_atom]
+        needed = atoms[np.isin(atoms, time)] if self._grid.is_discrete else atoms
         for absent in np.setdiff1d(needed, self._times)[:1]:
             raise self._error(f"has no time {number(absent)}, at which subjects leave", "Add it for every subject")
         if not self._grid.is_discrete and self._times[-1] < last:
