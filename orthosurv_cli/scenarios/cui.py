@@ -6,8 +6,11 @@ import numpy as np
 from scipy.special import expit, ndtr, pdtrc
 
 from orthosurv_cli.scenarios.population import Population
+from orthosurv_cli.scores.target import Target
 
 Arm = np.ndarray | int
+_ACTIVE_COLUMNS = 3
+_SMOOTH_BETWEEN = np.array([0, 0.03, 0.3, 0.5, 1])  # square roots bend near 0; there is a kink at 0.3 and a jump at 0.5
 
 
 class _Cui(Population):
@@ -21,6 +24,16 @@ class _Cui(Population):
     def propensity(self, x: np.ndarray) -> np.ndarray:
         beta_2_4_density = 20 * x[:, 0] * (1 - x[:, 0]) ** 3
         return (1 + beta_2_4_density) / 4
+
+    def _marginal_truth(self, x: np.ndarray, hidden: np.ndarray, target: Target, horizon: float) -> np.ndarray:
+        hidden, (nodes, weights) = hidden[:_ACTIVE_COLUMNS], np.polynomial.legendre.leggauss(4)
+        halves = np.diff(_SMOOTH_BETWEEN)[:, None] / 2
+        nodes, weights = (_SMOOTH_BETWEEN[:-1, None] + halves * (nodes + 1)).ravel(), (halves * weights).ravel()
+        picks = np.array(list(np.ndindex(*np.where(hidden, len(nodes), 1))))
+        shares = weights[picks[:, hidden]].prod(axis=1)
+        known, row_of = np.unique(x[:, :_ACTIVE_COLUMNS] * ~hidden, axis=0, return_inverse=True)
+        means = [shares @ self._conditional_truth(row + nodes[picks] * hidden, target, horizon) for row in known]
+        return np.array(means)[row_of.ravel()]
 
 
 class CuiOne(_Cui):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from orthosurv_cli.scenarios.population import Population
+from orthosurv_cli.scores.target import Target
 
 Hazard = Callable[[np.ndarray, np.ndarray | int, int], np.ndarray]
 
@@ -39,6 +40,13 @@ class _Stepped(Population):
     def draw_times(self, x: np.ndarray, arm: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         event_time = self._first_step(self.event_hazard, x, arm, rng)
         return event_time, np.minimum(self._first_step(self.censoring_hazard, x, arm, rng), self.last_step)
+
+    def _marginal_truth(self, x: np.ndarray, hidden: np.ndarray, target: Target, horizon: float) -> np.ndarray:
+        # The hidden part of the sum is normal. Totals are midpoints, so the jump at 0 falls between two of them.
+        totals = np.arange(-2500, 2500) / 100 + 0.005
+        values = self._conditional_truth(totals[:, None], target, horizon)
+        densities = (np.exp(-((totals - known) ** 2) / (2 * hidden.sum())) for known in x[:, ~hidden].sum(axis=1))
+        return np.array([np.average(values, weights=density) for density in densities])
 
     def _curve(self, hazard: Hazard, x: np.ndarray, arm: np.ndarray | int, time: float) -> np.ndarray:
         total, curve = x.sum(axis=1), np.ones(len(x))

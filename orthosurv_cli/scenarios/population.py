@@ -8,8 +8,7 @@ import pandas as pd
 from orthosurv_cli.cohort import Cohort
 from orthosurv_cli.scores.target import Target
 
-_MARGINAL_POINTS = 2048
-_QUADRATURE_POINTS = 96
+_QUADRATURE_POINTS = 40
 
 
 class Population(ABC):
@@ -73,11 +72,11 @@ class Population(ABC):
         hidden = ~covariates.columns.isin(target.given)
         if not target.given or not hidden.any():
             return self._conditional_truth(x, target, horizon)
-        from scipy.stats import qmc
+        return self._marginal_truth(x, hidden, target, horizon)
 
-        # The covariates are independent, so those left out are integrated over their own law.
-        points = self.from_uniform(qmc.Sobol(self.dimension, seed=0).random(_MARGINAL_POINTS))
-        return np.array([self._conditional_truth(np.where(hidden, points, row), target, horizon).mean() for row in x])
+    @abstractmethod
+    def _marginal_truth(self, x: np.ndarray, hidden: np.ndarray, target: Target, horizon: float) -> np.ndarray:
+        """The mean over the `hidden` columns. They are independent of the rest, so it is under their own law."""
 
     def _conditional_truth(self, x: np.ndarray, target: Target, horizon: float) -> np.ndarray:
         value = self.restricted_mean if target.estimand == "rmst" else self.survival
