@@ -68,7 +68,15 @@ def write_artifact(
                 sources = _keep_previous_files(run, name, draft, files) | sources
             _seal(draft, command, plain(settings), sources, files)
             carry_foreign_files(run.root / name, path)
+            was_in_use = name == "data" and _nuisance_fits_data(run)
             workspace.publish(path, name)
+            if was_in_use and not _nuisance_fits_data(run):
+                note(f"This replaces the run's data, so its earlier results are stale. See: {run.command('status')}")
+
+
+def _nuisance_fits_data(run: RunDirectory) -> bool:
+    data, nuisance = (run.read_manifest(name).manifest for name in ("data", "nuisance"))
+    return data is not None and nuisance is not None and nuisance.inputs.get("data") == data.fingerprint
 
 
 def _refuse_unreplaceable(run: RunDirectory, name: str) -> None:

@@ -129,7 +129,8 @@ def test_a_missing_input_names_the_first_step_that_is_missing(tmp_path):
 
 
 def test_replaced_data_is_never_scored_against_old_models(fitted):
-    succeed(*SIMULATE, "--seed", 1, "--run", fitted)  # the same shape, so nothing would fail by accident
+    # The same shape, so that nothing fails by accident.
+    assert "earlier results are stale" in invoke(*SIMULATE, "--seed", 1, "--run", fitted).stderr
     before = snapshot(fitted)
     for command in (["diagnose"], ["pseudo-outcomes"], [*FIT_EFFECT, "T"], ["evaluate"], ["summarize"]):
         message = refuse(*command, "--run", fitted)
@@ -143,7 +144,8 @@ def test_replaced_data_is_never_scored_against_old_models(fitted):
 
 
 def test_the_same_data_again_leaves_everything_current(fitted):
-    succeed(*SIMULATE, "--run", fitted)
+    again = invoke(*SIMULATE, "--run", fitted)
+    assert (again.exit_code, again.stderr) == (0, "")
     assert states(fitted) == dict.fromkeys(CHAIN, "current")
 
 
