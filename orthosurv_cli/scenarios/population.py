@@ -57,7 +57,7 @@ class Population(ABC):
     def restricted_mean(self, x: np.ndarray, arm: int, horizon: float) -> np.ndarray:
         """The area under the survival curve up to the horizon."""
         if self.is_discrete:
-            times = np.arange(np.ceil(horizon))
+            times: np.ndarray = np.arange(np.ceil(horizon))
             widths = np.minimum(horizon - times, 1)
         else:
             # Gauss-Legendre in √t, which is smooth even where the hazard is infinite at 0.

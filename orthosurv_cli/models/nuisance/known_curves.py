@@ -59,7 +59,7 @@ class SuppliedCurves:
     def __init__(self, table: pd.DataFrame, name: str, grid: Grid, time: np.ndarray, treatment: np.ndarray) -> None:
         self._name, self._grid = name, grid
         table = self._numbers(table)
-        table = table.assign(time=snap(table["time"].to_numpy(), grid.ends)).sort_values(["row", "time"])
+        table = table.assign(time=snap(table["time"].to_numpy(), list(grid.ends))).sort_values(["row", "time"])
         self._times = np.unique(table["time"])
         self._check_shape(table, len(time))
         self._values = {column: table[column].to_numpy().reshape(len(time), -1).T for column in table}
