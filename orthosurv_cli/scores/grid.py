@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 MAX_DISCRETE_TIMES = 64
+_MAX_DISCRETE_TIMES_OF_LARGE_STUDIES = 200
 _MAX_PIECES = 16
 _ROWS_PER_PIECE = 40
 _ATOM_SHARE = 0.03  # of the exits up to the last horizon
@@ -82,7 +83,9 @@ def build_grid(time: np.ndarray, horizons: Sequence[float]) -> Grid:
     time = snap(time, horizons)
     exits = time[time <= horizons[-1]]
     values, counts = np.unique(exits, return_counts=True)
-    if len(values) <= MAX_DISCRETE_TIMES:
+    # Pieces ignore that an event precedes a censoring in the same month. With K distinct times that bias is of
+    # order 1/K, so it passes the sampling error only at about K² exits.
+    if len(values) <= np.clip(np.sqrt(len(exits) / 2), MAX_DISCRETE_TIMES, _MAX_DISCRETE_TIMES_OF_LARGE_STUDIES):
         ends = np.union1d(values, horizons)
         return Grid(ends, np.ones(len(ends), bool), horizons)
 
