@@ -29,6 +29,8 @@ def _sections(result: Result, about: dict[str, Any]) -> list[str]:
         return [line for line in result[name] if all(line[key] == value for key, value in keys.items())]
 
     sections = [_pehe(lines("pehe"))] if lines("pehe") else []
+    if about.get("truth") == "pairs":
+        sections.append("The truth is each pair's own difference, so every line includes the same irreducible noise.")
     if about["population"] is None:
         return sections
     horizon = about["horizon"]
@@ -91,13 +93,14 @@ def _rule(rule: dict[str, Any], population: str) -> str:
         ("treat" if leaf["treat"] else "do not treat", leaf["who"], f"{leaf['share']:.0%}", with_interval(leaf))
         for leaf in rule["leaves"]
     ]
+    is_unproven = len(rows) > 1 and not rule["beats_both"]
     return (
         f"Rule that best delays the event up to horizon {cell(rule['horizon'])}, for {population}: "
         f"chosen on {rule['chosen_on']:,} rows, valued on {rule['valued_on']:,} others\n\n"
         f"{table(['advice', 'who', 'share', 'held-out effect'], rows)}\n"
         f"Gain over treating none: {with_interval(rule['against_none'])}. "
         f"Gain over treating all: {with_interval(rule['against_all'])}."
-    )
+    ) + "\nIt is not shown to beat both, so its questions may be noise." * is_unproven
 
 
 @stage_command("evaluate", render, is_answer=True)

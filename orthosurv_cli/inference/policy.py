@@ -14,7 +14,7 @@ from orthosurv_cli.inference.validation import Yardstick
 _MAX_LADDERS = 24
 _SMALLEST_LEAF = 0.05  # of the population
 _FEWEST_LEAF_ROWS = 20
-_SPLIT_COST = 0.5  # in standard errors of the total reward
+_SPLIT_COST = 0.5  # in standard errors of the total score
 _EVENTS_FOR_EQUAL_SAY = 1000
 
 
@@ -36,14 +36,17 @@ def rewards(yardstick: Yardstick, prediction: np.ndarray, events: int) -> np.nda
     return yardstick.weight * (yardstick.f * prediction + say * (yardstick.rho_phi - yardstick.rho * prediction))
 
 
-def learn_rule(covariates: pd.DataFrame, rows: np.ndarray, reward: np.ndarray, mass: np.ndarray) -> list[Leaf]:
+def learn_rule(
+    covariates: pd.DataFrame, rows: np.ndarray, reward: np.ndarray, mass: np.ndarray, noise: float
+) -> list[Leaf]:
     """The tree of depth 2 or less whose treated rows have the largest total reward, less a cost for each split.
 
-    `reward` and `mass` are those of `rows`. The search is exhaustive over binned covariates.
+    `reward` and `mass` are those of `rows`, and `noise` is the standard error of their total score.
+    The search is exhaustive over binned covariates.
     """
     candidates = [one for _, column in covariates.items() for one in ladders(column, rows, reward) if one.splits]
     candidates = sorted(candidates, key=lambda ladder: -_promise(ladder, reward))[:_MAX_LADDERS]
-    search = _Search(candidates, reward, mass)
+    search = _Search(candidates, reward, mass, _SPLIT_COST * noise)
     best, rule = max(reward.sum(), 0.0), [Leaf((), bool(reward.sum() > 0))]
     for index, ladder in enumerate(candidates):
         (low, low_splits), (high, high_splits) = search.sides(index)
@@ -61,10 +64,10 @@ def rule_value(rule: list[Leaf], covariates: pd.DataFrame, yardstick: Yardstick)
     members = np.column_stack([leaf.holds(covariates) for leaf in rule])
     treated = members[:, [leaf.treat for leaf in rule]].any(axis=1)
     gains = yardstick.average(
-        np.column_stack([treated, treated - 1.0, np.ones(len(treated))]) * yardstick.rho_phi[:, None]
+        np.column_stack([treated, treated - 1.0, np.ones(len(members))]) * yardstick.rho_phi[:, None]
     )
-    parts = (members * part[:, None] for part in (yardstick.rho, yardstick.rho_phi))
-    effects = weighted_average(*parts, yardstick.weight, yardstick.cluster).records()
+    rho, rho_phi = (members * part[:, None] for part in (yardstick.rho, yardstick.rho_phi))
+    effects = weighted_average(rho, rho_phi, yardstick.weight, yardstick.cluster).records()
     share = yardstick.mass / max(yardstick.mass.sum(), 1e-300)
     return {
         "leaves": [
@@ -72,6 +75,7 @@ def rule_value(rule: list[Leaf], covariates: pd.DataFrame, yardstick: Yardstick)
             for leaf, own, effect in zip(rule, members.T, effects, strict=True)
         ],
         "treated_share": share @ treated,
+        "beats_both": bool(np.all(gains.interval[0][:2] > 0)),
     } | dict(zip(("against_none", "against_all", "all_against_none"), gains.records(), strict=True))
 
 
@@ -81,9 +85,8 @@ def _promise(ladder: Ladder, reward: np.ndarray) -> float:
 
 
 class _Search:
-    def __init__(self, candidates: list[Ladder], reward: np.ndarray, mass: np.ndarray) -> None:
-        self._candidates, self._reward = candidates, reward
-        self.cost = _SPLIT_COST * np.linalg.norm(reward - mass * reward.sum() / max(mass.sum(), 1e-300))
+    def __init__(self, candidates: list[Ladder], reward: np.ndarray, mass: np.ndarray, cost: float) -> None:
+        self._candidates, self._reward, self.cost = candidates, reward, cost
         self.rounding = 1e-9 * np.abs(reward).sum()
         self._least = np.array([_SMALLEST_LEAF * mass.sum(), _FEWEST_LEAF_ROWS])
         size, count = BINS + 1, len(candidates)

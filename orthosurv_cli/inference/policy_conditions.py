@@ -17,7 +17,7 @@ class Condition:
     missing: bool | None  # None where the data have no missing value
     threshold: float | None = None
     is_above: bool = False
-    levels: tuple[str, ...] = ()
+    levels: tuple[str, ...] = ()  # for a number, its one value on this side, where it has only two
 
     def holds(self, covariates: pd.DataFrame) -> np.ndarray:
         values = covariates[self.covariate]
@@ -28,7 +28,7 @@ class Condition:
         return np.asarray(passes | (values.isna() & bool(self.missing)))
 
     def __str__(self) -> str:
-        if self.threshold is None:
+        if self.threshold is None or self.levels:
             return f"{self.covariate} is {' or '.join([*self.levels, *['missing'] * bool(self.missing)])}"
         if np.isinf(self.threshold):
             return f"{self.covariate} is {'missing' if self.missing else 'not missing'}"
@@ -57,6 +57,9 @@ def ladders(values: pd.Series, rows: np.ndarray, reward: np.ndarray) -> list[Lad
     def splits(cuts: np.ndarray, low: bool | None, high: bool | None) -> list[tuple[Condition, Condition]]:
         return [(Condition(name, low, float(cut)), Condition(name, high, float(cut), True)) for cut in cuts]
 
+    if not has_missing and len(thresholds) == 1 and len(pair := np.unique(values)) == 2:
+        sides = [Condition(name, None, float(pair[0]), bool(side), (f"{pair[side]:.15g}",)) for side in (0, 1)]
+        return [Ladder(bins, [(sides[0], sides[1])])]
     if not has_missing:
         return [Ladder(bins, splits(thresholds, None, None))]
     return [

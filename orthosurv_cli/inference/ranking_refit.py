@@ -31,7 +31,7 @@ class SequentialRefit:
     """`problem` is the event hazard. Model k is the additive hazard regression on the blocks before k."""
 
     def __init__(self, problem: HazardProblem, grid: Grid, blocks: np.ndarray) -> None:
-        self._problem, self._grid, self.blocks = problem, grid, blocks
+        self._problem, self.grid, self.blocks = problem, grid, blocks
 
     def predict(self, block: int, rows: np.ndarray, target: Target, given: Features | None) -> np.ndarray:
         """[row, horizon] from the blocks before this one. `given` holds the covariates of a marginal target."""
@@ -39,7 +39,7 @@ class SequentialRefit:
             return self._plugin(block, rows, target)
         # Regressed on earlier rows: a row's own other covariates must not reach its prediction.
         earlier = self._earlier(block)
-        scales = [target.scale(horizon) or 1.0 for horizon in self._grid.horizons]
+        scales = [target.scale(horizon) or 1.0 for horizon in self.grid.horizons]
         weight, halves = self._problem.weight[earlier].astype(float), np.arange(len(earlier)) % 2
         fits = [
             smooth(given[earlier], values / scale, weight, halves)
@@ -57,7 +57,7 @@ class SequentialRefit:
         return {block: additive.fit(rows, True) for block, rows in samples.items() if rows.outcome.occurred.any()}
 
     def _plugin(self, block: int, rows: np.ndarray, target: Target) -> np.ndarray:
-        grid, values = self._grid, np.zeros((len(rows), len(self._grid.horizons)))
+        grid, values = self.grid, np.zeros((len(rows), len(self.grid.horizons)))
         for start in range(0, len(rows) if block in self._models else 0, _CHUNK_ROWS):
             chunk = slice(start, start + _CHUNK_ROWS)
             score = additive.predict(self._models[block], self._problem.features.x[rows[chunk]])

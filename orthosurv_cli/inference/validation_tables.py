@@ -75,17 +75,19 @@ class RefitChecks:
         held_out = (np.flatnonzero(folds == fold) for fold in np.unique(folds))
         return p_values(sequential, None if self.given else np.array([z(rows, plugin[rows]) for rows in held_out]))
 
-    def rules(self, sticks: list[Yardstick], covariates: pd.DataFrame, has_event: np.ndarray) -> list[Line]:
-        """One for each horizon, or none with too few clusters. `has_event` is [row, horizon]."""
+    def rules(self, sticks: dict[float, Yardstick], covariates: pd.DataFrame, cohort: Cohort) -> list[Line]:
+        """One for each of these horizons, or none with too few clusters."""
         choosing, valuing = (np.flatnonzero((self.refit.blocks < _RULE_BLOCKS) == side) for side in (True, False))
         if not len(valuing):
             return []
         choosing = choosing[:: -(-len(choosing) // _MAX_RULE_ROWS)]
         predictions = self.refit.predict(_RULE_BLOCKS, choosing, self.target, self.given)
+        by_horizon = dict(zip(self.refit.grid.horizons, predictions.T, strict=True))
         held_out, sizes = covariates.iloc[valuing], {"chosen_on": len(choosing), "valued_on": len(valuing)}
         lines = []
-        for stick, prediction, events in zip(sticks, predictions.T, has_event[choosing].sum(axis=0), strict=True):
-            own = stick[choosing]
-            rule = learn_rule(covariates, choosing, rewards(own, prediction, events), own.mass)
-            lines.append(sizes | rule_value(rule, held_out, stick[valuing]))
+        for horizon, stick in sticks.items():
+            own, events = stick[choosing], int(np.sum((cohort.event & (cohort.time <= horizon))[choosing]))
+            noise = np.nan_to_num(own.level.std_error[0] * (own.weight @ own.rho))
+            rule = learn_rule(covariates, choosing, rewards(own, by_horizon[horizon], events), own.mass, noise)
+            lines.append({"horizon": horizon} | sizes | rule_value(rule, held_out, stick[valuing]))
         return lines

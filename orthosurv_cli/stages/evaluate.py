@@ -1,6 +1,6 @@
 """Judge the stored second stages: against the truth where it is known, and on held-out rows everywhere."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,28 +9,39 @@ import numpy as np
 from orthosurv_cli.artifacts.cohort_files import read_schema
 from orthosurv_cli.artifacts.manifest import command_line, plain
 from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
-from orthosurv_cli.artifacts.truth_files import has_truth, read_test_covariates, true_average, true_effects
+from orthosurv_cli.artifacts.truth_files import (
+    TWIN_OUTCOMES,
+    has_truth,
+    read_test_covariates,
+    true_average,
+    true_effects,
+)
 from orthosurv_cli.artifacts.writing import write_artifact
 from orthosurv_cli.errors import ArtifactError, InputError
 from orthosurv_cli.feedback import note, progress, recorded_warnings, warn
+from orthosurv_cli.inference import caveats
+from orthosurv_cli.inference.learner_scores import LearnerScores
 from orthosurv_cli.inference.ranking_refit import SequentialRefit, assign_blocks
 from orthosurv_cli.inference.validation import Yardstick
+from orthosurv_cli.inference.validation_focus import display_order, shown_horizon, shown_learner
 from orthosurv_cli.inference.validation_tables import Line, RefitChecks, learner_checks, yardsticks
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.nuisance.problem import HazardProblem
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.scores.efficiency import inverse_variance
-from orthosurv_cli.scores.follow_up import default_horizon, number
+from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import Scores
-from orthosurv_cli.scores.target import PAPER_LEARNERS, Target, learner_name, parse_learners
+from orthosurv_cli.scores.target import Target, learner_name, parse_learners
 from orthosurv_cli.study.effects import CHUNK_ROWS, StoredEffect, effect_name, open_effect, plugin_table
 from orthosurv_cli.study.learners import Learners
 from orthosurv_cli.study.nuisance_models import NuisanceModels
 from orthosurv_cli.study.opened import Study
 
 TABLES = ("pehe", "targets", "heterogeneity", "validation", "calibration", "toc", "rules")
-_WORTH_REWEIGHTING = 0.5  # a weighting replaces the whole population where it leaves less of the variance than this
-_MANY_FLOORED = 0.1
+# Simplest first. The other learners' ρ is signed, and can collapse onto a few rows at late horizons.
+_POPULATIONS = ("DR", "T", "IV")
+_TOLERATED_VARIANCE_RATIO = 2.0
+_NOT_ABOUT_THE_CHECKS = ("out_of_range", "few_at_risk")  # the first is the average's; fit-nuisance warns of the second
 
 
 @dataclass(frozen=True)
@@ -63,12 +74,9 @@ def run(run_directory: RunDirectory, settings: Settings, threads: int | None = N
         raise InputError("PEHE needs the true effects, which only simulated data have. Drop --pehe-only.")
     if not has_truth(study.data):
         study.require_cross_fitting("Validation without the true effects")
-    if settings.horizon is not None and settings.horizon not in study.horizons:
-        fitted = ", ".join(map(number, study.horizons))
-        raise InputError(f"--horizon {number(settings.horizon)} was not fitted. Choose from: {fitted}.")
+    stage, results = _Stage(study, settings, threads), {}
     with recorded_warnings() as warnings:
         effects, skipped = _select(study, settings)
-    stage, results = _Stage(study, settings, threads), {}
     for target in dict.fromkeys(effect.target for effect in effects):
         with recorded_warnings() as own_warnings:
             result = stage.evaluate([effect for effect in effects if effect.target == target])
@@ -94,7 +102,7 @@ def _select(study: Study, settings: Settings) -> tuple[list[StoredEffect], list[
             open_effect(run, target or Target(), learner)  # raises, naming the command that fits it
 
     effects, skipped = [], []
-    for name in sorted(stored, key=_paper_order):
+    for name in sorted(stored, key=display_order):
         found = run.condition(name)
         if found.state == "current" or name.rpartition("/")[2] in named:
             effects.append(StoredEffect(study, run.open(name), settings.allow_code))
@@ -108,14 +116,11 @@ def _select(study: Study, settings: Settings) -> tuple[list[StoredEffect], list[
     return effects, skipped
 
 
-def _paper_order(name: str) -> tuple[bool, str, int]:
-    _, target, learner = name.split("/")
-    return not target.startswith("survival"), target, [*PAPER_LEARNERS, learner].index(learner)
-
-
 class _Stage:
     def __init__(self, study: Study, settings: Settings, threads: int | None) -> None:
         self.study, self.settings, self.threads = study, settings, threads
+        cohort = study.cohort
+        self.horizon = shown_horizon(study.horizons, settings.horizon, cohort.time, cohort.treatment, cohort.event)
 
     def evaluate(self, effects: list[StoredEffect]) -> dict[str, list[Line]]:
         """The tables of one target."""
@@ -126,6 +131,7 @@ class _Stage:
         about: Line = {"target": target, "learners": [effect.learner for effect in effects], "population": None}
         if has_truth(study.data):
             constant = np.average(scores.rho_phi, axis=0, weights=study.cohort.unit_weight)
+            about["truth"] = "pairs" if TWIN_OUTCOMES in study.data.manifest.files else "exact"
             tables["pehe"] = _pehe(study, effects, constant, self.settings.allow_code, self.threads)
         if not self.settings.pehe_only and not study.is_cross_fitted:
             note(
@@ -133,26 +139,21 @@ class _Stage:
                 f"For the other checks, run: {study.run.command('fit-nuisance')}"
             )
         elif not self.settings.pehe_only:
-            population, common = self._common_scores(baseline, scores)
-            sticks = yardsticks(common, study.cohort)
-            self._warn_of_floors(common, target)
-            about |= {"population": population, "horizon": self._shown_horizon()}
+            text = self._population(baseline)
+            population, sticks = learner_name(text), self._usable_yardsticks(baseline, scores, text)
+            about |= {"population": population, "horizon": self.horizon}
             tables |= self._learner_tables(effects, sticks)
             tables |= self._refit_tables(baseline, scores, sticks)
-            # The one shown in detail. Picking the best by these checks would bias them.
-            checked = [line["learner"] for line in tables["validation"]]
-            about["learner"] = min(checked, key=lambda name: (name != "auto", name == "plugin"), default=None)
+            about["learner"] = shown_learner([line["learner"] for line in tables["validation"]])
         tables["targets"] = [about]
         return {name: [{"estimand": target.name} | line for line in lines] for name, lines in tables.items()}
 
-    def _common_scores(self, baseline: Learners, scores: Scores) -> tuple[str, Scores]:
-        """Everybody counts equally, unless overlap is so poor that this would more than double the variance."""
-        text = self.settings.population
-        if text is None or learner_name(text) == "auto":
-            choice = baseline.choice
-            is_worth_it = text or choice.variance_ratios[choice.learner] < _WORTH_REWEIGHTING
-            text = choice.learner if is_worth_it else "DR"
-        return learner_name(text), self._scores(baseline, scores, text)
+    def _population(self, baseline: Learners) -> str:
+        """The weighting as typed. By default everybody counts equally, unless that is far less precise."""
+        if text := self.settings.population:
+            return baseline.choice.learner if learner_name(text) == "auto" else text
+        ratios = {name: ratio for name, ratio in baseline.choice.variance_ratios.items() if name in _POPULATIONS}
+        return next(name for name, ratio in ratios.items() if ratio <= _TOLERATED_VARIANCE_RATIO * min(ratios.values()))
 
     def _scores(self, baseline: Learners, scores: Scores, text: str) -> Scores:
         name = learner_name(text)
@@ -164,40 +165,43 @@ class _Stage:
             else Learners(self.study, baseline.target, [text], threads=self.threads).scores()[name]
         )
 
-    def _warn_of_floors(self, scores: Scores, target: Target) -> None:
-        mass = self.study.cohort.unit_weight[:, None] * scores.f
-        is_many = np.sum(mass * scores.floored, axis=0) > _MANY_FLOORED * mass.sum(axis=0)
-        if horizons := [number(horizon) for horizon in np.array(self.study.horizons)[is_many]]:
-            warn(
-                f"At horizon {', '.join(horizons)}, over {_MANY_FLOORED:.0%} of the scores for {target.name} are "
-                "floored for lack of overlap. They lean on the hazard model, so the held-out checks there can "
-                "flatter it. Rely on an earlier horizon, or give --population a weighting such as T+C."
-            )
+    def _usable_yardsticks(self, baseline: Learners, scores: Scores, text: str) -> dict[float, Yardstick]:
+        """By horizon, without those at which even the average could have no interval."""
+        study, target, common = self.study, baseline.target, self._scores(baseline, scores, text)
+        cohort = replace(study.cohort, time=snap(study.cohort.time, study.horizons))
+        usable: dict[float, Yardstick] = {}
+        found: dict[float, list[str]] = {}
+        for index, (horizon, stick) in enumerate(zip(study.horizons, yardsticks(common, cohort), strict=True)):
+            parts = (baseline.points[:, index], stick.f, stick.rho, stick.rho_phi, common.floored[:, index])
+            if target.scale(horizon):
+                found[horizon] = caveats.checked_average(LearnerScores(cohort, target, text, horizon, *parts))[1]
+                usable |= {} if caveats.lacks_interval(found[horizon]) else {horizon: stick}
+        for caveat, reason in caveats.CAVEATS.items():
+            horizons = [horizon for horizon, own in found.items() if caveat in own]
+            if caveat in caveats.NO_INTERVAL and horizons:
+                warn(f"No held-out checks of {target.name} {caveats.at_horizons(horizons)}: {reason}.")
+            elif caveat not in _NOT_ABOUT_THE_CHECKS and (horizons := [time for time in horizons if time in usable]):
+                warn(f"In the held-out checks of {target.name} {caveats.at_horizons(horizons)}, {reason}.")
+        return usable
 
-    def _shown_horizon(self) -> float:
-        """The one shown in detail. Follow-up chooses it, never the results."""
-        cohort, horizons = self.study.cohort, self.study.horizons
-        if self.settings.horizon is not None:
-            return self.settings.horizon
-        well_followed = default_horizon(cohort.time, cohort.treatment, cohort.event)
-        positive = [horizon for horizon in horizons if horizon > 0] or horizons
-        return max((horizon for horizon in positive if horizon <= well_followed), default=positive[0])
-
-    def _learner_tables(self, effects: list[StoredEffect], sticks: list[Yardstick]) -> dict[str, list[Line]]:
+    def _learner_tables(self, effects: list[StoredEffect], sticks: dict[float, Yardstick]) -> dict[str, list[Line]]:
         tables: dict[str, list[Line]] = {}
         with progress("Validating", len(effects)) as advance:
             for effect in effects:
                 if effect.artifact.details["cross_fitted"]:
-                    for horizon, stick, values in zip(self.study.horizons, sticks, effect.out_of_fold().T, strict=True):
+                    predictions = dict(zip(self.study.horizons, effect.out_of_fold().T.copy(), strict=True))
+                    for horizon, stick in sticks.items():
                         keys = {"learner": effect.learner, "horizon": horizon}
-                        for name, lines in learner_checks(stick, values.copy(), self.study.folds).items():
+                        for name, lines in learner_checks(stick, predictions[horizon], self.study.folds).items():
                             tables.setdefault(name, []).extend(keys | line for line in lines)
                 else:
                     warn(f"{effect.artifact.name} is not validated: --preset holds out too few rows. Refit without it.")
                 advance()
         return tables
 
-    def _refit_tables(self, baseline: Learners, scores: Scores, sticks: list[Yardstick]) -> dict[str, list[Line]]:
+    def _refit_tables(
+        self, baseline: Learners, scores: Scores, sticks: dict[float, Yardstick]
+    ) -> dict[str, list[Line]]:
         study, target, cohort = self.study, baseline.target, self.study.cohort
         covariates = study.covariates(target)
         given = Encoder.fit(covariates, tame=True).features(covariates) if target.given else None
@@ -205,13 +209,11 @@ class _Stage:
         # A constant effect is constant under any weighting, so the test takes the most precise one.
         precise = yardsticks(self._scores(baseline, scores, baseline.choice.learner if given else "IV"), cohort)
         p_values = checks.heterogeneity(precise, baseline.variance, scores.plugin, study.folds)
-        has_event = cohort.event[:, None] & (cohort.time[:, None] <= np.array(study.horizons))
-        rules = checks.rules(sticks, covariates, has_event) if target.arm is None else []
         return {
             "heterogeneity": [
                 {"horizon": horizon, "p_value": p} for horizon, p in zip([*study.horizons, None], p_values, strict=True)
             ],
-            "rules": [{"horizon": horizon} | rule for horizon, rule in zip(study.horizons, rules, strict=False)],
+            "rules": checks.rules(sticks, covariates, cohort) if target.arm is None else [],
         }
 
     @cached_property

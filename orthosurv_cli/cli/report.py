@@ -1,0 +1,40 @@
+from typing import Any
+
+import click
+
+from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.cli.options import FiniteRange, Result, stage_command
+from orthosurv_cli.cli.text import cell
+
+
+def render(result: Result) -> str:
+    count = len(result["figures"])
+    lines = [f"Wrote {result['path']}, with {count} figure{'s' * (count != 1)} beside it as PNG, PDF and SVG."]
+    if result["lacking"]:
+        lines.append("\nNot in it:")
+    for gap in result["lacking"]:
+        lines += [f"  {cell(gap['what'])} ({cell(gap['why'])})", f"    {cell(gap['command'])}"]
+    return "\n".join(lines)
+
+
+@stage_command("report", render)
+@click.option("--learner", metavar="NAME", help="The learner shown in detail. Default: the one that evaluate showed.")
+@click.option(
+    "--horizon", type=FiniteRange(0), help="The horizon of the answer. Default: the one that evaluate showed."
+)
+@click.option("--title", help="The page's title.")
+@click.option(
+    "--time-unit", metavar="WORD", help="What to call the data's unit of time, such as days. Converts nothing."
+)
+def command(run: RunDirectory, **flags: Any) -> Result:
+    """Write the results as one HTML page that works offline and prints well.
+
+    It shows what the run has, and names the command for what it lacks.
+
+    \b
+    Example:
+      orthosurv report --title "Hormonal therapy in Rotterdam" --time-unit days
+    """
+    from orthosurv_cli.stages import report
+
+    return report.run(run, report.Settings(**flags))

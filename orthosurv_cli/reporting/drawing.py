@@ -1,0 +1,90 @@
+"""What all figures share: the style, literal text, and saving."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from orthosurv_cli.feedback import warn
+from orthosurv_cli.reporting.findings import Line
+
+FULL_WIDTH, HALF_WIDTH = 7.0, 3.45  # inches: two columns of a journal, and one
+ARM_COLOURS = ("#0072B2", "#D55E00")  # control and treated; colour-blind readers can tell them apart
+INK, MUTED, ACCENT, ALERT = "#1F2933", "#7B8794", "#00695C", "#B42318"
+_STYLE = {
+    "text.parse_math": False,  # a dollar sign is a dollar sign
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4.5,
+    "svg.fonttype": "none",  # text stays text: editable, and in scripts that our font lacks
+    "svg.hashsalt": "orthosurv",
+    "pdf.fonttype": 42,
+    "savefig.dpi": 300,
+}
+_WITHOUT_CLOCK: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw and save inside this. It also shuts out the user's matplotlibrc, which may ask for LaTeX."""
+    with style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph")
+        yield
+    if any("Glyph" in str(one.message) for one in caught):
+        warn("The figures' font lacks some characters of your labels. The page and the SVG files have them all.")
+    for other in (one for one in caught if "Glyph" not in str(one.message)):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+
+
+def canvas(height: float, columns: int = 1, width: float = FULL_WIDTH, **sharing: Any) -> tuple[Figure, list[Axes]]:
+    figure = Figure((width, height), layout="constrained")
+    return figure, list(figure.subplots(1, columns, squeeze=False, **sharing)[0])
+
+
+def label(text: str, most: int = 44) -> str:
+    """Users' text on one line, short enough to leave room for the plot. Both ends stay: either may tell it apart."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
+
+
+def column(lines: Sequence[Line], key: str, scale: float = 1.0) -> np.ndarray:
+    return np.array([line[key] for line in lines], float) * scale
+
+
+def points_with_intervals(axes: Axes, x: Any, lines: Sequence[Line], scale: float, **looks: Any) -> None:
+    axes.vlines(x, column(lines, "ci_low", scale), column(lines, "ci_high", scale), looks["color"], linewidth=1.2)
+    axes.plot(x, column(lines, "estimate", scale), "o", **looks)
+
+
+def reference_line(axes: Axes, value: float, *, is_vertical: bool = False, dashes: str = "-") -> None:
+    (axes.axvline if is_vertical else axes.axhline)(value, color=MUTED, linewidth=0.8, linestyle=dashes, zorder=0)
+
+
+def legend_above(figure: Figure, axes: Axes, columns: int) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+
+
+def files(figure: Figure) -> dict[str, bytes]:
+    """Suffix to content. The same figure always gives the same bytes."""
+    contents = {}
+    for suffix, metadata in _WITHOUT_CLOCK.items():
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=suffix, metadata=metadata)
+        figure.set_layout_engine(None)  # the layout is worked out once
+        contents[suffix] = buffer.getvalue()
+    return contents

@@ -1,0 +1,209 @@
+import base64
+import os
+import re
+import shlex
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+from commands import invoke
+from hypothesis import given
+from hypothesis import strategies as st
+from small_runs import Run, trial
+
+from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.reporting import answers, drawing
+from orthosurv_cli.reporting.findings import Step, TargetResults
+from orthosurv_cli.reporting.numbers import with_interval
+from orthosurv_cli.reporting.words import Words
+from orthosurv_cli.scores.target import Target
+
+LINEAR = ("--model", "linear")
+MARKUP, DOLLARS, LEVEL = "<script>document.title='ran'</script>", r"_cost $\frac{$ in $", '<img src=x> & "乳癌"'
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+        self.text = " ".join(self.text.split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+    def figure_texts(self):
+        drawings = (base64.b64decode(found["src"].partition(",")[2]) for tag, found in self.tags if tag == "img")
+        return [text for svg in drawings for text in ElementTree.fromstring(svg).itertext()]
+
+
+def page(run):
+    return Page(run.root / "report/index.html")
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """A whole run, whose names would be markup to a browser or mathematics to matplotlib."""
+    frame = trial(800)
+    frame = frame.assign(
+        treatment=np.where(frame.treatment, "_new $1$", "<b>old"), age=np.where(frame.age > 0, LEVEL, "young")
+    )
+    run = Run(tmp_path_factory.mktemp("awkward"))
+    run.load(frame.rename(columns={"marker": MARKUP, "age": DOLLARS}), "--treated", "_new $1$")
+    run("fit-nuisance", *LINEAR, "--horizon", 3)
+    run("fit-second-stage", *LINEAR, "--learner", "T")
+    run("diagnose")
+    run.summary, run.evaluation = run("summarize", "--by", f"{MARKUP},{DOLLARS}"), run("evaluate")
+    with matplotlib.rc_context({"text.usetex": True}):
+        run.report = run("report", "--time-unit", "years", "--title", "<i>Trial</i>")
+    return run
+
+
+@pytest.fixture
+def without_files(monkeypatch):
+    """Drawing takes most of a report's time."""
+    monkeypatch.setattr(drawing, "files", lambda figure: {"svg": b"<svg/>"})
+
+
+def test_the_page_opens_with_the_stored_answer(awkward):
+    text, (average,) = page(awkward).text, awkward.summary["average"]
+    opening = text[text.index("The question") : text.index("Warnings")]
+    assert "Does treatment = _new $1$, compared with treatment = <b>old, change" in opening
+    low, high = re.search(r"at 3 years.*?interval (\S+) to (\S+)\. ", opening.replace("−", "-")).groups()
+    assert [float(low), float(high)] == pytest.approx([100 * average["ci_low"], 100 * average["ci_high"]], abs=0.05)
+    assert "The effect varies between patients" in opening
+    (rule,) = awkward.evaluation["rules"]
+    assert all(leaf["who"] in text for leaf in rule["leaves"])
+    assert ("treat where" in opening) == (min(rule[key]["ci_low"] for key in ("against_all", "against_none")) > 0)
+    assert awkward.report["lacking"] == []
+
+
+def test_users_text_stays_text_in_the_page_and_its_figures(awkward):
+    found = page(awkward)
+    assert not {"script", "i", "iframe", "object"} & {tag for tag, _ in found.tags}
+    assert all(text in found.text for text in (MARKUP, DOLLARS, "<i>Trial</i>"))
+    drawn = "\n".join(found.figure_texts())
+    assert all(text in drawn for text in (MARKUP, DOLLARS, LEVEL, "treated (treatment = _new $1$)"))
+
+
+def test_the_page_needs_no_other_file_and_each_figure_has_its_own(awkward):
+    links = [value for _, found in page(awkward).tags for name, value in found.items() if name in ("src", "href")]
+    assert all(link.startswith(("data:", "#")) for link in links)
+    assert len(awkward.report["figures"]) == sum(link.startswith("data:image") for link in links) == 9
+    for figure in awkward.report["figures"]:
+        for suffix, start in {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<?xml"}.items():
+            with open(figure.removesuffix("png") + suffix, "rb") as file:
+                assert file.read(5).startswith(start)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on PATH")
+def test_chromium_shows_every_figure_and_runs_nothing(awkward, tmp_path):
+    shutil.copy(awkward.root / "report/index.html", tmp_path)  # away from its folder
+    (tmp_path / "probe.html").write_text(
+        """<iframe src="index.html" width="800" onload="const page = this.contentDocument;
+        document.body.textContent = ['shown', [...page.images].filter(image => image.naturalWidth > 0).length,
+        page.documentElement.scrollWidth <= 800, page.title == '<i>Trial</i>'].join(' ')"></iframe>"""
+    )
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = ["chromium", *flags, "--allow-file-access-from-files", "--dump-dom", (tmp_path / "probe.html").as_uri()]
+    assert "shown 9 true true" in subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+
+
+def test_a_run_with_only_data_gets_a_page_whose_commands_complete_it(tmp_path, without_files):
+    run = Run(tmp_path)
+    assert "import" in run.refusal("report")
+    gaps = run.load(trial(200))("report")["lacking"]
+    assert "no current estimate" in page(run).text and "Kaplan-Meier curves" in page(run).text
+    for gap in gaps:
+        assert gap["command"] in page(run).text
+        words = shlex.split(gap["command"])[1:]
+        assert invoke(*words, *LINEAR * words[0].startswith("fit")).exit_code == 0
+    assert [gap["what"] for gap in run("report")["lacking"]] == ["The subgroup forest plot"]
+
+
+def test_stale_results_are_named_and_not_shown(awkward, tmp_path, without_files):
+    shutil.copytree(awkward.root, tmp_path / "run")
+    run = Run(tmp_path)
+    run("fit-second-stage", *LINEAR, "--learner", "DR")
+    assert [gap["what"] for gap in run("report")["lacking"]] == ["Checks of DR"]
+    run("fit-second-stage", "--model", "splines", "--learner", "T")
+    assert RunDirectory(run.root).condition("report").state == "stale"
+    (gap,) = run("report")["lacking"]
+    assert "evaluation is stale" in gap["why"] and gap["command"].startswith("orthosurv evaluate")
+    assert "TOC curve." not in page(run).text and "confidence interval" in page(run).text
+    run("fit-nuisance", *LINEAR, "--horizon", 2)
+    assert any("--by" in gap["command"] for gap in run("report")["lacking"])
+    assert "confidence interval" not in page(run).text
+
+
+def test_every_target_of_a_simulation_is_reported_with_its_warnings(tmp_path, without_files):
+    run = Run(tmp_path).simulate(rows=400)
+    warnings = run("fit-nuisance", *LINEAR, "--horizon", 0, "--horizon", 1, "--horizon", 5)["warnings"]
+    for flags in (["--estimand", "rmst"], ["--arm", 1], ["--given", "x0"]):
+        run("fit-second-stage", *LINEAR, "--learner", "DR", *flags)
+        warnings += run("summarize", *flags)["warnings"]
+    warnings += run("evaluate")["warnings"]
+    figures = run("report", "--horizon", 1)["figures"]
+    assert sum(figure.endswith("-pehe.png") for figure in figures) == 3
+    text = page(run).text
+    assert warnings and all(warning.partition(" ")[2] in text for warning in warnings)
+    assert "mean event-free time up to time 1" in text and "% under the treatment" in text
+    assert len(run("report", "--horizon", 5)["figures"]) < len(figures)  # past follow-up there is nothing to validate
+    assert "Choose from: 0, 1, 5" in run.refusal("report", "--horizon", 2)
+    assert "fit-second-stage --learner C" in run.refusal("report", "--learner", "c")
+
+
+def test_the_same_run_gives_the_same_bytes(tmp_path):
+    run, fingerprints = Run(tmp_path).load(trial(50)), []
+    for _ in range(2):
+        run("report")
+        fingerprints.append(RunDirectory(run.root).open("report").manifest.fingerprint)
+    assert fingerprints[0] == fingerprints[1]
+
+
+@pytest.mark.parametrize(
+    ("interval", "caveats", "expected"),
+    [
+        ((0.02, 0.1), [], "treatment raises the chance of being event-free at 5 days by an estimated 6.0 percentage"),
+        ((-0.1, -0.02), [], "treatment lowers the chance of being event-free at 5 days by an estimated 6.0 percentage"),
+        ((0.02, 0.1), ["doubt"], "treatment may raise"),
+        ((-0.02, 0.1), [], "the data do not show whether"),
+    ],
+)
+def test_the_answer_claims_no_more_than_its_interval(interval, caveats, expected):
+    line = {"horizon": 5, "population": "all", "estimate": np.mean(interval), "caveats": caveats}
+    line |= dict(zip(("ci_low", "ci_high"), interval, strict=True))
+    summary = {"average": [line], "caveats": {"doubt": "a doubt"}, "recommended": {"learner": "DR"}}
+    (statement,) = answers.statements(TargetResults(Target(), 5, None, {}, summary, {}, {}), Words({}, "days"))
+    assert expected in statement.lead
+    assert ("a doubt" in statement.detail) == bool(caveats)
+
+
+def test_repeated_warnings_are_shown_once():
+    steps = [
+        Step("nuisance", "", ["Few events.", "Poor treatment overlap: early.", "Poor censoring overlap: alone."]),
+        Step("diagnostics", "", ["Poor treatment overlap: best.", "C at horizon 4: thin.", "Few events."]),
+        Step("second_stage", "", ["T+C at horizon 4: thin."]),
+    ]
+    assert answers.joined_by_learner(answers.main_warnings(steps)) == [
+        "Poor treatment overlap: best.",
+        "Poor censoring overlap: alone.",
+        "Few events.",
+        "C, T+C at horizon 4: thin.",
+    ]
+
+
+@given(st.floats(-1e6, 1e6), st.floats(1e-6, 1e6))
+def test_rounding_is_small_beside_the_interval(estimate, margin):
+    line = {"estimate": estimate, "ci_low": estimate - margin, "ci_high": estimate + margin}
+    shown = [float(text.replace(",", "")) for text in re.findall(r"[+-][\d,.]+", with_interval(line))]
+    assert shown == pytest.approx(list(line.values()), abs=margin / 30)
