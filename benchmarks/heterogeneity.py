@@ -4,6 +4,7 @@ python -m benchmarks.heterogeneity
 """
 
 import argparse
+import json
 import logging
 import os
 import tempfile
@@ -17,8 +18,9 @@ import numpy as np
 
 from benchmarks.cases import FIRST_REPORTED_SEED, WORK
 from benchmarks.problems import PROBLEMS
+from orthosurv_cli.artifacts.atomic import atomic_file
 from orthosurv_cli.artifacts.cohort_files import write_cohort
-from orthosurv_cli.artifacts.manifest import to_json
+from orthosurv_cli.artifacts.manifest import plain
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.writing import write_artifact
 from orthosurv_cli.cli.text import table
@@ -30,7 +32,7 @@ LEVEL = 0.05
 STANDARD = {"constant": 1_000, "paper1-survival": 5_000}
 
 
-def replicate(name: str, rows: int, seed: int, models: tuple[str, str], threads: int) -> dict:
+def replicate(name: str, rows: int, seed: int, models: list[str], threads: int) -> dict:
     """One draw through the stages, as a study whose truth is unknown."""
     population = PROBLEMS[name].population
     with tempfile.TemporaryDirectory() as folder:
@@ -62,6 +64,11 @@ def rates(replications: list[dict]) -> list[dict]:
     return lines
 
 
+def save(results: list[dict], path: Path) -> None:
+    with atomic_file(path) as temporary:
+        temporary.write_text(json.dumps(plain(results)) + "\n", encoding="utf-8")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--problem", action="append", choices=PROBLEMS, help="repeatable")
@@ -72,22 +79,29 @@ def main() -> None:
     parser.add_argument("--effect-model", default="auto")
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--out", type=Path, default=WORK / "heterogeneity.json")
+    parser.add_argument("--resume", action="store_true", help="keep what --out holds, if the code is unchanged")
     options = parser.parse_args()
     logger.setLevel(logging.ERROR)
-    models, results = (options.nuisance_model, options.effect_model), []
-    seeds = range(options.first_seed, options.first_seed + options.replications)
+    models = [options.nuisance_model, options.effect_model]
+    earlier = json.loads(options.out.read_text(encoding="utf-8")) if options.resume and options.out.exists() else []
+    seeds, results = range(options.first_seed, options.first_seed + options.replications), []
     for name in options.problem or STANDARD:
         rows = options.rows or STANDARD.get(name, PROBLEMS[name].population.default_rows)
-        replications = [replicate(name, rows, seed, models, options.threads) for seed in seeds]
-        lines = rates(replications)
-        results.append({"problem": name, "rows": rows, "models": models, "rates": lines, "replications": replications})
-        options.out.parent.mkdir(parents=True, exist_ok=True)
-        options.out.write_text(to_json(results) + "\n", encoding="utf-8")
-        body = [
-            ["all" if line["horizon"] is None else line["horizon"], *map(line.get, list(lines[0])[1:])]
-            for line in lines
-        ]
-        print(f"{name}, {rows:,} rows, {len(seeds)} replications\n{table(list(lines[0]), body)}\n", flush=True)
+        setting = {"problem": name, "rows": rows, "models": models}
+        kept = [one for result in earlier if result.items() >= setting.items() for one in result["replications"]]
+        results.append(setting | {"rates": [], "replications": [one for one in kept if one["seed"] in seeds]})
+    for result in results:
+        done = result["replications"]
+        for seed in sorted(set(seeds) - {one["seed"] for one in done}):
+            done.append(replicate(result["problem"], result["rows"], seed, models, options.threads))
+            result["rates"] = rates(done)
+            save(results, options.out)
+        result["rates"] = lines = rates(done)
+        header = list(lines[0])
+        body = [["all" if line["horizon"] is None else line["horizon"], *map(line.get, header[1:])] for line in lines]
+        print(f"{result['problem']}, {result['rows']:,} rows, {len(done)} replications", flush=True)
+        print(table(header, body), end="\n\n", flush=True)
+    save(results, options.out)
 
 
 if __name__ == "__main__":

@@ -47,13 +47,19 @@ class Yardstick:
 
     def contrast(self, coefficients: np.ndarray) -> Estimate:
         """E[a τ] for coefficients a [row, column] of mean zero that come from out-of-fold predictions."""
-        return widened(self.average(coefficients * self.residual[:, None]))
+        is_real = np.abs(coefficients).max(axis=0) > _ROUNDING  # where all rows tie, only rounding is left
+        return widened(self.average(coefficients * is_real * self.residual[:, None]))
 
     def centred(self, prediction: np.ndarray, folds: np.ndarray) -> np.ndarray:
         """Less each fold's own mean: a fold's level comes from the other folds, and runs against its own outcomes."""
         levels = np.bincount(folds, self.mass * prediction) / np.maximum(np.bincount(folds, self.mass), 1e-300)
-        departure = prediction - levels[folds]
-        return departure * (np.abs(departure).max() > _ROUNDING * np.abs(prediction).max())
+        return _departure(prediction, levels[folds])
+
+
+def _departure(prediction: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Exactly zero where the two differ only by rounding, which must not pass for a finding."""
+    departure = prediction - level
+    return departure * (np.abs(departure).max() > _ROUNDING * np.abs(prediction).max())
 
 
 def widened(estimate: Estimate) -> Estimate:
@@ -65,7 +71,7 @@ def excess_loss(yardstick: Yardstick, prediction: np.ndarray, folds: np.ndarray)
     sums = np.array([np.bincount(folds, yardstick.weight * part) for part in (yardstick.rho, yardstick.rho_phi)])
     curvature, pull = sums.sum(axis=1, keepdims=True) - sums
     constant = (pull / np.where(curvature > 0, curvature, np.nan))[folds]
-    excess = (prediction - constant) * (yardstick.rho * (prediction + constant) - 2 * yardstick.rho_phi)
+    excess = _departure(prediction, constant) * (yardstick.rho * (prediction + constant) - 2 * yardstick.rho_phi)
     return widened(yardstick.average(excess))
 
 

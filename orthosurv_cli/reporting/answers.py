@@ -11,7 +11,7 @@ from orthosurv_cli.reporting.words import Measure, Words, listed
 _LEVEL = 0.05
 _OVERLAP_WARNING = re.compile(r"Poor \w+ overlap")
 _LEARNER_WARNING = re.compile(r"([A-Z+]+|auto)( at horizon.*)")
-_BEST_ON_OVERLAP = ("diagnostics", "summary")
+_BEST_ON_OVERLAP = ("summary", "diagnostics")  # the first says what it means for the answer
 
 
 @dataclass(frozen=True)

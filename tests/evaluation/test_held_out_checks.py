@@ -67,8 +67,11 @@ def test_a_weight_of_two_is_a_repeated_row_and_copies_in_a_cluster_add_no_certai
 
 def test_predictions_that_differ_only_between_folds_rank_nobody():
     folds = np.arange(100) % 5
-    yardstick = plain_scores(np.random.default_rng(0).normal(size=100) + folds)
-    assert areas(yardstick, ranked(yardstick, folds / 7, folds)).estimate == pytest.approx([0, 0])
+    psi, weight = np.random.default_rng(0).lognormal(size=(2, 100)) + folds
+    yardstick = plain_scores(psi, weight)
+    assert areas(yardstick, ranked(yardstick, folds / 7, folds)).estimate.tolist() == [0, 0]
+    constants = np.array([np.average(psi, weights=weight * (folds != fold)) for fold in folds])
+    assert excess_loss(yardstick, constants, folds).estimate.tolist() == [0]
     assert np.isnan(calibration_slope(yardstick, folds / 7, folds).estimate[0])
 
 
