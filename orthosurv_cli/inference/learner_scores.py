@@ -7,13 +7,12 @@ import numpy as np
 
 from orthosurv_cli.cohort import Cohort
 from orthosurv_cli.errors import InputError
-from orthosurv_cli.models.effect.problem import LEAST_CURVATURE
+from orthosurv_cli.scores.efficiency import has_collapsed
 from orthosurv_cli.scores.follow_up import number
 from orthosurv_cli.scores.target import Target
 from orthosurv_cli.study.learners import Learners
 
 FEW_ROWS = 30
-_TOO_FEW_ROWS = 10
 _BLOCK_CELLS = 1_000_000  # rows × horizons
 
 
@@ -44,10 +43,8 @@ class LearnerScores:
         return min(self.sample_sizes(weight).values()) < FEW_ROWS
 
     def has_collapsed(self, weight: np.ndarray) -> bool:
-        """Whether Σρ is too unsure to divide by: it rests on a handful of rows, or is far from its mean Σf."""
-        total, expected = weight @ self.rho, weight @ self.f
-        is_handful = min(self.sample_sizes(weight).values()) < min(_TOO_FEW_ROWS, np.count_nonzero(weight) / 2)
-        return bool(is_handful or not LEAST_CURVATURE * expected < total < expected / LEAST_CURVATURE)
+        rho = weight * self.rho
+        return not rho.any() or bool(has_collapsed(rho.sum(), rho @ rho, weight @ self.f, int(np.sum(weight > 0))))
 
 
 def each_learner_and_horizon(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from orthosurv_cli.errors import InputError
 from orthosurv_cli.inference.averages import Estimate, unit_totals
-from orthosurv_cli.models.effect.problem import LEAST_CURVATURE
+from orthosurv_cli.scores.efficiency import LEAST_CURVATURE
 
 MAX_TERMS = 50
 _ALMOST_ALL = 1 - 1e-8  # of a unit is left out, so that a term which rests on one unit stays solvable

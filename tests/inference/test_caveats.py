@@ -23,7 +23,7 @@ CENSORED = np.where((INDEX < 100)[:, None] & (np.arange(5) == 3), 0.01, ORDINARY
         ({"time": np.where(INDEX < 10, 2.0, 0.5)}, ["few_at_risk"], True),
         ({"cluster": INDEX // 40}, ["few_clusters"], True),
         ({"cluster": INDEX // 10}, [], True),
-        ({"weight": np.where(INDEX < 20, 1e4, 1)}, ["few_effective_rows"], True),
+        ({"weight": np.where(INDEX < 25, 1e4, 1)}, ["few_effective_rows"], True),
         ({"rho_phi": np.where(INDEX == 0, 100, NOISE)}, ["dominated"], True),
         ({"rho_phi": NOISE + 2}, ["out_of_range"], True),
         ({"rho_phi": NOISE - 0.5, "target": Target(arm=1)}, ["out_of_range"], True),
