@@ -270,7 +270,8 @@ class _Summary:
             )
         else:
             words.append("Its interval can be too narrow.")
-        at_last = [line for line in result["other_averages"] if line["horizon"] == leaning[-1]["horizon"]]
+        averages = result["average"] + result["other_averages"]
+        at_last = [line for line in averages if line["horizon"] == leaning[-1]["horizon"]]
         steady = [line for line in at_last if caveat not in line["caveats"] and line["std_error"]]
         steady.sort(key=lambda line: len(line["caveats"]))
         return words + [f"--learner {line['learner']} describes {line['population']}." for line in steady[:1]]
