@@ -1,12 +1,13 @@
 """Running tasks on a dask.distributed cluster whose workers share the sweep's folder."""
 
 import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
-from orthosurv_cli.errors import InputError, missing_extra
+from orthosurv_cli.errors import InputError, OrthosurvError, missing_extra
 from orthosurv_cli.experiments.execution import Executor, start_job
 from orthosurv_cli.experiments.job import Outcome, Site
 from orthosurv_cli.experiments.plan import Task
@@ -15,6 +16,8 @@ from orthosurv_cli.models.workers import Workers, stop_idle_workers
 
 _POLL_SECONDS = 0.25
 _CONNECT_SECONDS = 15
+_IDLE_SECONDS = 3
+_REMEDY = "Check the scheduler and the workers' logs, then run again."
 
 
 @contextmanager
@@ -31,17 +34,33 @@ def cluster_executor(site: Site, address: str, jobs: int | None) -> Iterator[Exe
         ) from error
 
     def submit(position: int, task: Task) -> Any:
-        return client.submit(run_on_worker, site, task, pure=False, priority=-position)
+        try:
+            return client.submit(run_on_worker, site, task, pure=False, priority=-position)
+        except Exception as error:
+            raise OrthosurvError(f"The scheduler at {address} takes no more work: {error}. {_REMEDY}") from error
 
     with client:
         if slots := sum(client.nthreads().values()):
             note(f"The cluster runs {slots:,} at a time.")
         else:
             warn(f"The scheduler has no workers yet. Work starts when one joins: dask worker {address}")
-        yield Executor(submit, jobs or sys.maxsize, "Check the scheduler and the workers' logs, then run again.")
-        with suppress(OSError, TimeoutError):
-            if client.status == "running":
-                client.run(stop_idle_workers, on_error="ignore")
+        yield Executor(submit, jobs or sys.maxsize, _REMEDY)
+
+
+class _Janitor:
+    """Ends a worker's job processes once tasks stop coming. A `run` that was killed cannot ask for that."""
+
+    def __init__(self) -> None:
+        self._timer: threading.Timer | None = None
+
+    def postpone(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = timer = threading.Timer(_IDLE_SECONDS, stop_idle_workers)
+        timer.start()
+
+
+_janitor = _Janitor()
 
 
 def run_on_worker(site: Site, task: Task) -> Outcome:
@@ -52,9 +71,8 @@ def run_on_worker(site: Site, task: Task) -> Outcome:
     state = worker.state.tasks[worker.get_current_task()]
     with Workers(1) as pool:
         job = start_job(pool, site, task)
-        while wait([job], _POLL_SECONDS).not_done:
-            # Dask cannot stop a running task, only mark it, as it does when `run` is killed.
-            if state.state == "cancelled":
-                stop_idle_workers()
-                return Outcome(error="Cancelled.")
-        return job.result()
+        # Dask cannot stop a running task, only mark it, as it does when `run` is killed.
+        while not job.done() and state.state != "cancelled":
+            wait([job], _POLL_SECONDS)
+        _janitor.postpone()
+        return job.result() if job.done() else Outcome(error="Cancelled.")

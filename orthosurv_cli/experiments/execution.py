@@ -3,7 +3,7 @@
 import heapq
 import queue
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, cast
@@ -74,6 +74,8 @@ def execute(tasks: list[Task], executor: Executor) -> Iterator[tuple[Task, Outco
 def _outcome(future: Any, remedy: str) -> Outcome:
     try:
         return cast(Outcome, future.result())
+    except CancelledError:
+        return Outcome(error=f"The scheduler was lost, or cancelled the work. {remedy}")
     except Exception as error:
-        cause = str(error).partition(". ")[0] or type(error).__name__
+        cause = str(error).partition(". ")[0].rstrip(".") or type(error).__name__
         return Outcome(error=f"Its process was lost: {cause}. {remedy}")

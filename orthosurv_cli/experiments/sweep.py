@@ -100,8 +100,7 @@ def _work(tasks: list[Task], executor: Executor) -> tuple[list[Line], list[Line]
                 note(f"{step} ({_SKIPPED.get(outcome.action, f'{outcome.seconds:.1f} s')})")
             elif task.folder not in failed:
                 failed[task.folder] = {"run": task.folder, "stage": task.step.stage, "error": outcome.error}
-                failed[task.folder] |= {"trace": outcome.trace} if outcome.trace else {}
-                note(f"{step} FAILED: {outcome.error}")
+                note(f"{step} FAILED: {outcome.trace or outcome.error}")
             advance()
     return work, [failed[folder] for folder in sorted(failed)]
 
