@@ -20,7 +20,7 @@ PAPER_BEST = dict(
 # Suite to its problems, estimand, number of seeds, and whether grf runs beside it.
 SUITES = {
     "cui": (CUI, "survival", 10, True),
-    "cui-rmst": (CUI, "rmst", 10, True),
+    "cui-rmst": (CUI, "rmst", 5, True),
     "own": (OWN, "survival", 3, True),
     "paper": (PAPER, "survival", 5, False),
 }

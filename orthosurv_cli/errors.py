@@ -23,6 +23,8 @@ class ArtifactError(InputError):
 def did_you_mean(given: object, valid: Iterable[str]) -> str:
     """A sentence naming the nearest valid word, or all of them where none is near."""
     choices = list(valid)
+    if not choices:
+        return "There are none to choose from."
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(given).casefold(), by_folded, n=1)
     if nearest:

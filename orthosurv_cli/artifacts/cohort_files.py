@@ -13,6 +13,7 @@ from orthosurv_cli.cohort import Cohort, Covariate
 
 COVARIATES = "covariates.parquet"
 OUTCOMES = "outcomes.parquet"
+_RARE_LEVEL_ROWS = 10
 _OUTCOME_TYPES = {
     "treatment": np.int8,
     "time": np.float64,
@@ -47,7 +48,9 @@ def write_cohort(draft: Draft, cohort: Cohort) -> None:
     write_frame(pd.DataFrame(outcomes), draft.path / OUTCOMES)
     numeric = cohort.covariates.select_dtypes("number")
     ranges = {name: np.nan_to_num([column.min(), column.max()]) for name, column in numeric.items()}
-    draft.details |= {"rows": len(cohort), "covariates": cohort.schema(), "ranges": ranges}
+    counts = {name: column.value_counts() for name, column in cohort.covariates.select_dtypes("category").items()}
+    rare = {name: sorted(count.index[count < _RARE_LEVEL_ROWS]) for name, count in counts.items()}
+    draft.details |= {"rows": len(cohort), "covariates": cohort.schema(), "ranges": ranges, "rare_levels": rare}
 
 
 def read_schema(data: Artifact) -> list[Covariate]:

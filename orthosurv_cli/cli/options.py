@@ -97,8 +97,8 @@ def learner_option(default: str) -> Decorator:
         "learner",
         multiple=True,
         metavar="NAME",
-        help="DR, T, C, S, a combination such as C+S, all, IV, plugin, auto, or your own weighting function "
-        f"as file.py:name or module:name. Repeatable. Default: {default}.",
+        help="DR, T, C, S, a combination such as C+S, all, IV, auto, plugin (second stages only), "
+        f"or your own weighting function as file.py:name or module:name. Repeatable. Default: {default}.",
     )
 
 

@@ -62,7 +62,9 @@ def import_cohort(study: Study, options: ReadOptions) -> Imported:
     table = table.take(valid)
     roles = _roles(table, study)
     values = {role: column[valid] for role, column in values.items()}
-    outcomes = Outcomes(values["time"] + 0.0, values["event"] == 1, values["treatment"].astype(np.int8))
+    outcomes = Outcomes(
+        values["time"] + 0.0, values["event"] == 1, values["treatment"].astype(np.int8), values.get("cluster")
+    )
     if "time" in roles:
         warn_of_stand_ins(roles["time"].name, outcomes.time)
     censored = values["censored"] == 1 if "censored" in values else None

@@ -41,6 +41,7 @@ class Outcomes:
     time: np.ndarray
     event: np.ndarray
     treatment: np.ndarray
+    cluster: np.ndarray | None = None
 
     @cached_property
     def sample(self) -> np.ndarray:
@@ -140,9 +141,14 @@ def _screen_indicators(name: str, codes: np.ndarray, outcomes: Outcomes) -> None
         raise Unusable("it is a copy of the event, which its value gives away in every row", _LEAK_REMEDY)
     if _determines(np.minimum(codes, 1), outcomes.event):
         raise Unusable("whether it is missing gives away the event in every row", _LEAK_REMEDY)
-    if _determines(codes, outcomes.treatment) and len(np.unique(codes)) == 2:
+    treatment = outcomes.treatment
+    if outcomes.cluster is not None and len(np.unique(codes)) > 2:
+        # A site's value, repeated on all its rows, is one piece of evidence.
+        distinct = ~pd.DataFrame({"cluster": outcomes.cluster, "code": codes, "arm": treatment}).duplicated().to_numpy()
+        codes, treatment = codes[distinct], treatment[distinct]
+    if _determines(codes, treatment) and len(np.unique(codes)) == 2:
         raise Unusable("it is a copy of the treatment", "No effect can be told apart from it: leave it out.")
-    if _determines(codes, outcomes.treatment) or _determines(np.minimum(codes, 1), outcomes.treatment):
+    if _determines(codes, treatment) or _determines(np.minimum(codes, 1), treatment):
         warn(
             f"{quoted(name)} gives away the treatment in every row, so the arms do not overlap. Leave it out "
             "if it describes the treatment; if it is a confounder, no effect can be estimated."

@@ -42,3 +42,11 @@ def split_for_stopping(folds: np.ndarray, is_stopping: np.ndarray) -> tuple[list
         for kept in (~is_stopping, is_stopping)
     )
     return [rows if len(rows) else spare for rows, spare in zip(training, stopping, strict=True)], stopping
+
+
+def design_effect(values: np.ndarray, cluster: np.ndarray | None) -> float:
+    """How many times clustering inflates the variance of their mean; at least 1."""
+    if cluster is None:
+        return 1.0
+    centred = values - values.mean()
+    return max(1.0, float(np.sum(np.bincount(cluster, centred) ** 2) / np.sum(centred**2)))

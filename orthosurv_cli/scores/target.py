@@ -87,6 +87,8 @@ def learner_name(text: str) -> str:
     letters = re.sub(r"[+\s]", "", text.upper()).replace("R", "T")
     if letters and set(letters) <= set("TCS") and len(set(letters)) == len(letters):
         return "+".join(letter for letter in "TCS" if letter in letters)
+    if "," in text:
+        raise InputError(f"'{text}' is not one learner. Repeat --learner for each, or join weightings with +.")
     hint = did_you_mean(text, [*PAPER_LEARNERS, "all", "IV", "plugin", "auto"])
     raise InputError(f"'{text}' is not a learner. {hint}")
 

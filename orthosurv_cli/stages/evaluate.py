@@ -101,10 +101,11 @@ def _select(study: Study, settings: Settings) -> tuple[list[StoredEffect], list[
         if not any(name.endswith(f"/{learner}") for name in stored):
             open_effect(run, target or Target(), learner)  # raises, naming the command that fits it
 
+    current = {name.rpartition("/")[2] for name in stored if run.open_if_current(name)}
     effects, skipped = [], []
     for name in sorted(stored, key=display_order):
         found = run.condition(name)
-        if found.state == "current" or name.rpartition("/")[2] in named:
+        if found.state == "current" or name.rpartition("/")[2] in named.keys() - current:
             effects.append(StoredEffect(study, run.open(name), settings.allow_code))
         else:
             remedy = f"Run: {found.remedy}" if found.remedy else "Upgrade orthosurv to open it."

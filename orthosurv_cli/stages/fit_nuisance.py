@@ -23,7 +23,7 @@ from orthosurv_cli.feedback import recorded_warnings, warn
 from orthosurv_cli.limits import MAX_FOLDS, MAX_HORIZONS
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.features import Features, nest, sigmoid
-from orthosurv_cli.models.folds import assign_folds, paper_split, stopping_rows
+from orthosurv_cli.models.folds import assign_folds, design_effect, paper_split, stopping_rows
 from orthosurv_cli.models.names import NUISANCE_MODELS, TIES, check_model
 from orthosurv_cli.models.nuisance.cross_fitting import CrossFit
 from orthosurv_cli.models.nuisance.held_out_fit import HeldOutFit
@@ -161,7 +161,9 @@ def _problems(cohort: Cohort, features: Features, grid: Grid, settings: Settings
     second = second_hazard(settings.ties)
     hazards = {"event": observed.event, second: observed.any_exit if second == "exit" else observed.censoring}
     treated = Process(np.zeros(len(cohort), int), np.ones(len(cohort)), cohort.treatment == 1)
-    return {"propensity": HazardProblem(features, None, treated, weight, np.array([True]), is_stopping)} | {
+    # Where whole clusters are treated, the propensity has only as much evidence as there are clusters.
+    dependence = design_effect(cohort.treatment, cohort.cluster)
+    return {"propensity": HazardProblem(features, None, treated, weight, np.array([True]), is_stopping, dependence)} | {
         name: HazardProblem(features, cohort.treatment, outcome, weight, grid.is_atom, is_stopping)
         for name, outcome in hazards.items()
     }

@@ -61,6 +61,8 @@ class Settings:
     def __post_init__(self) -> None:
         parse_learners(self.learner, Target.of(self.estimand, self.arm, self.given), "exact")
         check_model(self.model, EFFECT_MODELS, self.params, self.preset, self.device)
+        if self.device != "cpu" and self.model == "auto" and not self.preset:
+            note(f"The auto second stage has no network, so --device {self.device} is not used. --model torch uses it.")
 
 
 def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> dict[str, Any]:
@@ -206,7 +208,7 @@ class _Stage:
     def stand_in(self) -> Parameters:
         if not needs_stand_in(self.nuisances, self.target):
             return {}
-        return nest("support", fit_stand_in(self.study, self.features, self.baseline.points, self.target))
+        return nest("support", fit_stand_in(self.study, self.features, self.baseline.points))
 
     def _summary(self, name: str, index: int, estimate: np.ndarray, fits: list[Fit]) -> dict[str, Any]:
         weight, values = self.study.cohort.unit_weight, estimate[:, index]

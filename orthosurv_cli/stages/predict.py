@@ -18,7 +18,7 @@ from orthosurv_cli.ingest.options import ReadOptions
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.scores.target import Target, parse_learners
 from orthosurv_cli.study import support
-from orthosurv_cli.study.effects import CHUNK_ROWS, StoredEffect, fitted_learners, open_effect
+from orthosurv_cli.study.effects import CHUNK_ROWS, StoredEffect, effect_name, fitted_learners, open_effect
 from orthosurv_cli.study.nuisance_models import NuisanceModels
 from orthosurv_cli.study.opened import Study
 from orthosurv_cli.table_output import check_output_path, write_table
@@ -79,8 +79,9 @@ def _check_destination(run: RunDirectory, source: Path, out: Path) -> None:
 
 
 def _default_learner(run: RunDirectory, target: Target) -> list[str]:
-    """`auto`, unless just one other learner has been fitted."""
+    """`auto`, unless just one other learner is fitted and current."""
     fitted = fitted_learners(run, target)
+    fitted = [name for name in fitted if run.open_if_current(effect_name(target, name))] or fitted
     orthogonal = [name for name in fitted if name != "plugin"] or fitted
     if len(orthogonal) > 1 and "auto" not in orthogonal:
         raise InputError(f"This run has several learners: {', '.join(fitted)}. Choose with --learner.")
@@ -116,12 +117,12 @@ class _Predictor:
         study, target = self._study, self._target
         if support.needs_stand_in(self._nuisances, target):
             parameters, encoder = self._effects[0].stored
-            chances = support.stand_in_chances(parameters["support"], encoder.matrix(covariates), target)
+            chances = support.stand_in_chances(parameters["support"], encoder.matrix(covariates))
             event_hazard = self._nuisances.event_hazard(covariates, workers) if self._needs_plugin else None
         else:
             nuisances = self._nuisances.predict(covariates, workers)
             chances, event_hazard = support.observed_chances(study, nuisances), nuisances.event_hazard
-        outside = support.outside_training(covariates, self.schema, study.data.details["ranges"])
+        outside = support.outside_training(covariates, self.schema, study.data.details)
         score = support.support_score(chances, target) * ~outside[:, None]
         is_low = score < support.LOW_SUPPORT
         self.flagged += int(is_low.any(axis=1).sum())

@@ -90,7 +90,9 @@ def run_where_stale(run_directory: RunDirectory, settings: Settings, threads: in
         stored = found.manifest
         is_current = found.state == "current" and stored is not None and settings.clip in (None, stored.details["clip"])
         if name != "plugin" and (not is_current or ":" in text):  # a function may have been edited
-            clip = stored.settings["clip"] if stored and settings.clip is None else settings.clip
+            clip = settings.clip
+            if clip is None and stored and (clip := stored.settings["clip"]) not in (None, DEFAULT_CLIP):
+                warn(f"{name}'s table is remade with its earlier --clip {clip}. For the default: --clip {DEFAULT_CLIP}")
             by_clip.setdefault(clip, []).append(text)
     for clip, texts in by_clip.items():
         run(run_directory, replace(settings, learner=tuple(texts), clip=clip), threads)

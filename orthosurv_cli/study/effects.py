@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from orthosurv_cli.artifacts.cohort_files import read_frame
-from orthosurv_cli.artifacts.model_files import MODELS, read_models
+from orthosurv_cli.artifacts.model_files import read_models
 from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
 from orthosurv_cli.artifacts.table_files import LOSS_CURVE, OUT_OF_FOLD, read_by_horizon
+from orthosurv_cli.feedback import warn
 from orthosurv_cli.models.effect.fitting import plugin_weight, prediction_task
 from orthosurv_cli.models.effect.regression import interval
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.features import Parameters, unnest
 from orthosurv_cli.models.workers import Workers
+from orthosurv_cli.scores.follow_up import number, past_follow_up
+from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import plugin_value
 from orthosurv_cli.scores.target import CUSTOM_PREFIX, Target
 from orthosurv_cli.study.nuisance_models import NuisanceModels
@@ -79,13 +82,27 @@ class StoredEffect:
 
     @property
     def has_intervals(self) -> bool:
-        return MODELS in self.artifact.manifest.files and "covariance" in self.stored[0].get("000", {})
+        """Never for the plug-in: a regression on fitted values knows nothing of their error."""
+        return self.learner != "plugin" and self.kind in ("linear", "splines")
 
     def intervals(self, covariates: pd.DataFrame, estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those of the unpenalised fit, widened where needed to hold the shrunken estimate."""
         x = self.stored[1].matrix(covariates)
         low, high = np.stack([interval(model, x) for model in self._models], axis=2) * self._scales
-        return np.minimum(self._within_range(low), estimate), np.maximum(self._within_range(high), estimate)
+        low, high = np.minimum(self._within_range(low), estimate), np.maximum(self._within_range(high), estimate)
+        return np.where(self._is_informed, low, np.nan), np.where(self._is_informed, high, np.nan)
+
+    @cached_property
+    def _is_informed(self) -> np.ndarray:
+        """[horizon]. Before any event, or past follow-up, scores repeat the model and their spread means nothing."""
+        cohort, horizons = self.study.cohort, self.study.horizons
+        first_event = snap(cohort.time, horizons)[cohort.event].min()
+        informed = [
+            time >= first_event and not past_follow_up(cohort.time, cohort.treatment, time) for time in horizons
+        ]
+        if lacking := [number(time) for time, is_informed in zip(horizons, informed, strict=True) if not is_informed]:
+            warn(f"No intervals at horizon {', '.join(lacking)}: it is before the first event or past follow-up.")
+        return np.array(informed)
 
     @property
     def _models(self) -> list[Parameters]:

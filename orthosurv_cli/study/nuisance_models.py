@@ -8,6 +8,7 @@ import pandas as pd
 from orthosurv_cli.artifacts.model_files import MODELS, read_models
 from orthosurv_cli.artifacts.nuisance_files import second_hazard
 from orthosurv_cli.artifacts.truth_files import population_of
+from orthosurv_cli.errors import InputError
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.features import sigmoid, unnest
 from orthosurv_cli.models.nuisance.blend import Blend
@@ -49,6 +50,10 @@ class NuisanceModels:
     def predict(self, covariates: pd.DataFrame, workers: Workers) -> Nuisances:
         study = self._study
         if self._kind == "oracle":
+            if incomplete := list(covariates.columns[covariates.isna().any()]):
+                raise InputError(
+                    f"'{incomplete[0]}' has missing values, for which the oracle has no truth. Fill them in."
+                )
             return true_nuisances(population_of(study.data), study.grid, covariates.to_numpy(float))
         scores, second = self._scores(list(self._stored[0]), covariates, workers), second_hazard(study.ties)
         event, other = (hazard(scores[name], study.grid.is_atom).astype(float) for name in ("event", second))

@@ -1,5 +1,7 @@
 """How much the data say about a patient with given covariates."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -37,12 +39,12 @@ def needs_stand_in(models: NuisanceModels, target: Target) -> bool:
     return bool(target.given) or not (models.are_built_in and models.know_propensity)
 
 
-def fit_stand_in(study: Study, features: Features, points: np.ndarray, target: Target) -> Parameters:
+def fit_stand_in(study: Study, features: Features, points: np.ndarray) -> Parameters:
     """Additive regressions of the out-of-fold chances; `points` is [row, horizon, 5]."""
     chances = np.stack([(1 - points[..., PI]) * points[..., G0], points[..., PI] * points[..., G1]])
     chances = np.clip(chances, 1e-4, 1 - 1e-4)
-    # Given V, the chance is a mean over the other covariates, so it is not taken to the logit scale.
-    values = chances if target.given else np.log(chances / (1 - chances)) / _LOGIT_SCALE
+    # Given V this averages logits, not chances: the mean chance would hide that most such patients have none.
+    values = np.log(chances / (1 - chances)) / _LOGIT_SCALE
     parameters: Parameters = {}
     for arm, horizon in np.ndindex(2, points.shape[1]):
         fit = smooth(features, values[arm, :, horizon], study.cohort.unit_weight, study.folds)
@@ -50,23 +52,24 @@ def fit_stand_in(study: Study, features: Features, points: np.ndarray, target: T
     return parameters
 
 
-def stand_in_chances(parameters: Parameters, x: np.ndarray, target: Target) -> np.ndarray:
+def stand_in_chances(parameters: Parameters, x: np.ndarray) -> np.ndarray:
     values = np.array([regression.predict(model, x) for model in unnest(parameters).values()])
     values = values.reshape(2, -1, len(x)).transpose(0, 2, 1)
-    return np.clip(values, 0, 1) if target.given else sigmoid(values * _LOGIT_SCALE)
+    return sigmoid(values * _LOGIT_SCALE)
 
 
-def outside_training(covariates: pd.DataFrame, schema: list[Covariate], ranges: dict[str, list[float]]) -> np.ndarray:
-    """Rows with a new level, a newly missing value, or a number well past the training range."""
+def outside_training(covariates: pd.DataFrame, schema: list[Covariate], details: dict[str, Any]) -> np.ndarray:
+    """Rows with a new or rare level, a newly missing value, or a number well past the training range."""
     outside = np.zeros(len(covariates), bool)
     for covariate in schema:
         values = covariates[covariate.name]
         if not covariate.has_missing:
             outside |= values.isna().to_numpy()
         if covariate.kind == "categorical":
-            outside |= (values.notna() & ~values.isin(covariate.levels)).to_numpy()
+            common = set(covariate.levels) - set(details["rare_levels"][covariate.name])
+            outside |= (values.notna() & ~values.isin(common)).to_numpy()
         else:
-            low, high = ranges[covariate.name]
+            low, high = details["ranges"][covariate.name]
             margin = _RANGE_MARGIN * (high - low)
             outside |= ((values < low - margin) | (values > high + margin)).to_numpy()
     return outside

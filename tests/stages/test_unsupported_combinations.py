@@ -66,5 +66,7 @@ def test_a_restricted_mean_up_to_time_0_is_refused(run):
 def test_the_papers_single_split_serves_only_its_own_second_stage(run):
     assert not run.simulate(rows=100)("fit-nuisance", "--preset", "paper", "--horizon", 1)["cross_fitted"]
     assert "needs cross-fitted nuisances" in run.refusal("fit-second-stage", "--learner", "T", "--model", "linear")
+    for command in ("summarize", "diagnose"):
+        assert "needs cross-fitted nuisances" in run.refusal(command)
     run("fit-second-stage", "--learner", "T", "--preset", "paper")
     assert run.predict(run.read("data/test_covariates")).estimate.between(-1, 1).all()

@@ -33,7 +33,7 @@ def describe(kind: str, model: Parameters, encoder: Encoder, covariates: pd.Data
             added = (regression.predict(model, encoder.matrix(probe) * own) - term.mean()) * scale
             line = f"{name} = " + "; ".join(f"{label}: {value:+.3g}" for label, value in zip(shown, added, strict=True))
         terms.append((term.std(), line))
-    average = f"average: {regression.predict(model, x).mean() * scale:+.4g}; each covariate adds to it"
+    average = f"unweighted average: {regression.predict(model, x).mean() * scale:+.4g}; each covariate adds to it"
     return [average, *(line for _, line in sorted(terms, key=lambda term: -term[0]))]
 
 

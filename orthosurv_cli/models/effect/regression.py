@@ -17,6 +17,8 @@ from orthosurv_cli.models.shrinkage import (
 )
 from orthosurv_cli.models.spline_basis import SplineBasis
 
+_FEW_CLUSTERS = 200
+_MAX_LEVERAGE = 0.9
 _CHUNK_ROWS = 16_384
 _MAX_CURVE_COLUMNS = 300
 _PENALTIES = np.concatenate([[np.inf], np.geomspace(30, 1e-4, 23)])  # per row
@@ -88,18 +90,27 @@ class _Regression:
         problem = self.problem
         curvature, score = self.training(None)
         bread = np.linalg.pinv(curvature, rcond=1e-9, hermitian=True)
-        beta, meat = bread @ score, np.zeros((self.size, self.size))
+        beta, covariance = bread @ score, np.zeros((self.size, self.size))
         units = len(problem.f) if problem.cluster is None else len(np.unique(problem.cluster))
-        sums = np.zeros((0 if problem.cluster is None else problem.cluster.max() + 1, self.size))
+        # Each unit's shift is what leaving it out would do to the coefficients. With few clusters that takes a
+        # solve for each (CR3); otherwise every row's own leverage is enough (HC3).
+        solves = problem.cluster is not None and units <= _FEW_CLUSTERS
+        shifts = np.zeros((0 if problem.cluster is None else problem.cluster.max() + 1, self.size))
         for rows, design in self.chunks(np.ones(len(problem.f), bool)):
-            leverage = np.minimum(problem.f[rows] * np.sum(design @ bread * design, axis=1), 0.9)
-            pull = design * ((problem.rho_phi[rows] - problem.rho[rows] * (design @ beta)) / (1 - leverage))[:, None]
+            levers = design @ bread
+            leverage = 0 if solves else np.minimum(problem.f[rows] * np.sum(levers * design, axis=1), _MAX_LEVERAGE)
+            shift = levers * ((problem.rho_phi[rows] - problem.rho[rows] * (design @ beta)) / (1 - leverage))[:, None]
             if problem.cluster is None:
-                meat += pull.T @ pull
+                covariance += shift.T @ shift
             else:
-                np.add.at(sums, problem.cluster[rows], pull)
-        meat += sums.T @ sums * units / (units - 1)
-        return {"unpenalised": beta, "covariance": bread @ meat @ bread, "units": np.array([units])}
+                np.add.at(shifts, problem.cluster[rows], shift)
+        if solves:
+            whole = np.linalg.pinv(sum(part.expected for part in self.held_out), rcond=1e-9, hermitian=True)
+            for cluster in range(len(shifts)):
+                share = whole @ self._quadratic(problem.cluster == cluster).expected
+                # A cluster that alone informs a coefficient has leverage 1; just short of it stays finite.
+                shifts[cluster] = np.linalg.solve(np.eye(self.size) - 0.99 * share, shifts[cluster])
+        return {"unpenalised": beta, "covariance": covariance + shifts.T @ shifts, "units": np.array([units])}
 
 
 def _design(x: np.ndarray, splines: SplineBasis) -> np.ndarray:

@@ -75,7 +75,7 @@ def _strong_pairs(problem: HazardProblem, solved: Newton, columns: np.ndarray, a
     trend, slopes = solved.trends(solved.theta)[0].astype(np.float32), solved.slopes(solved.theta)
     residual, curvature = trend @ slopes[0], trend**2 @ slopes[1]
     is_pair = group[:, None] < group
-    multipliers = [np.float32(1)] if problem.arm is None else [np.float32(1), arm]
+    multipliers = [np.ones_like(arm)] if problem.arm is None else [np.ones_like(arm), arm]
     # Score statistics, from matrix products rather than a column per pair.
     strength = np.array(
         [

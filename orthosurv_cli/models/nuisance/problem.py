@@ -24,19 +24,16 @@ class HazardProblem:
     weight: np.ndarray
     is_atom: np.ndarray
     is_stopping: np.ndarray  # rows set aside for early stopping
+    design_effect: float = 1.0  # how many dependent rows are worth one independent row
 
     def __len__(self) -> int:
         return len(self.weight)
 
     def __getitem__(self, rows: np.ndarray) -> "HazardProblem":
         arm = None if self.arm is None else self.arm[rows]
-        return HazardProblem(
-            self.features[rows],
-            arm,
-            self.outcome[rows],
-            self.weight[rows],
-            self.is_atom,
-            self.is_stopping[rows],
+        features, outcome, weight = self.features[rows], self.outcome[rows], self.weight[rows]
+        return replace(
+            self, features=features, arm=arm, outcome=outcome, weight=weight, is_stopping=self.is_stopping[rows]
         )
 
     @property
@@ -57,7 +54,9 @@ class HazardProblem:
                 chance = np.where(occurred, kept / count, (MAX_TRAINING_ROWS - kept) / (len(rows) - count))
             drawn = np.random.default_rng(seed).random(len(rows)) < chance
             rows, weight = rows[drawn], (weight / chance)[drawn]
-        return replace(self[rows], weight=(weight * weight.sum() / np.sum(weight**2)).astype(np.float32))
+        return replace(
+            self[rows], weight=(weight * weight.sum() / np.sum(weight**2) / self.design_effect).astype(np.float32)
+        )
 
     def totals(self) -> tuple[np.ndarray, np.ndarray]:
         """Weighted exits and exposure in each step."""
