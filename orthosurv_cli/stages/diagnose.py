@@ -1,7 +1,7 @@
 """What the data can support: overlap, balance, calibration, effective sample sizes and the last horizon."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,6 @@ from orthosurv_cli.artifacts.manifest import command_line, plain
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.writing import write_artifact
 from orthosurv_cli.cohort import Cohort
-from orthosurv_cli.errors import InputError
 from orthosurv_cli.feedback import progress, recorded_warnings, warn
 from orthosurv_cli.inference import caveats, overlap
 from orthosurv_cli.inference.balance import LARGE_DIFFERENCE, balance_table
@@ -23,8 +22,9 @@ from orthosurv_cli.scores.curves import TINY, curve
 from orthosurv_cli.scores.follow_up import number
 from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
-from orthosurv_cli.scores.target import Target, parse_learners
+from orthosurv_cli.scores.target import Target
 from orthosurv_cli.scores.weighting import PI
+from orthosurv_cli.study.choices import ScoreChoice
 from orthosurv_cli.study.learners import Learners
 from orthosurv_cli.study.opened import Study
 
@@ -36,21 +36,12 @@ _CONSEQUENCES = {
 
 
 @dataclass(frozen=True)
-class Settings:
-    learner: tuple[str, ...] = ()  # shown beside the built-in ones
-    estimand: str | None = None
-    arm: int | None = None
-    given: tuple[str, ...] = field(default=(), metadata={"joined": True})
-    clip: float | None = None
-
-    def __post_init__(self) -> None:
-        parse_learners(self.learner, Target.of(self.estimand, self.arm, self.given), "exact")
-        if self.clip is not None and not 0 <= self.clip < 0.5:
-            raise InputError(f"--clip is {self.clip}. Choose from 0 (no floors) to below 0.5.")
+class Settings(ScoreChoice):
+    """`learner` adds to the built-in ones, which are always shown."""
 
 
 def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> dict[str, Any]:
-    study, target = Study(run_directory), Target.of(settings.estimand, settings.arm, settings.given)
+    study, target = Study(run_directory), settings.target
     study.require_cross_fitting("A diagnosis")
     with recorded_warnings() as warnings:
         result: dict[str, Any] = plain(_diagnose(study, target, settings, threads))

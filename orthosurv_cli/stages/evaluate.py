@@ -1,6 +1,6 @@
 """Judge the stored second stages: against the truth where it is known, and on held-out rows everywhere."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +32,7 @@ from orthosurv_cli.scores.efficiency import inverse_variance
 from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import Scores
 from orthosurv_cli.scores.target import Target, learner_name, parse_learners
+from orthosurv_cli.study.choices import LearnerChoice
 from orthosurv_cli.study.effects import CHUNK_ROWS, StoredEffect, effect_name, open_effect, plugin_table
 from orthosurv_cli.study.learners import Learners
 from orthosurv_cli.study.nuisance_models import NuisanceModels
@@ -45,11 +46,7 @@ _NOT_ABOUT_THE_CHECKS = ("out_of_range", "few_at_risk")  # the first is the aver
 
 
 @dataclass(frozen=True)
-class Settings:
-    learner: tuple[str, ...] = ()
-    estimand: str | None = None
-    arm: int | None = None
-    given: tuple[str, ...] = field(default=(), metadata={"joined": True})
+class Settings(LearnerChoice):
     population: str | None = None
     horizon: float | None = None
     pehe_only: bool = False
@@ -57,15 +54,15 @@ class Settings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        parse_learners(self.learner, self.target or Target(), "exact")
+        super().__post_init__()
         if self.population and learner_name(self.population) == "plugin":
             raise InputError("--population plugin is not a weighting. Use DR for everybody, or another such as T.")
 
     @property
-    def target(self) -> Target | None:
+    def only_target(self) -> Target | None:
         """None covers every target in the run."""
         is_narrowed = self.estimand is not None or self.arm is not None or self.given
-        return Target.of(self.estimand, self.arm, self.given) if is_narrowed else None
+        return self.target if is_narrowed else None
 
 
 def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> dict[str, Any]:
@@ -89,7 +86,7 @@ def run(run_directory: RunDirectory, settings: Settings, threads: int | None = N
 
 def _select(study: Study, settings: Settings) -> tuple[list[StoredEffect], list[dict[str, str]]]:
     """The current second stages that the flags cover, and those left out for not being current."""
-    run, target = study.run, settings.target
+    run, target = study.run, settings.only_target
     stored = run.names("second_stage")
     if target:
         target.check_given(covariate.name for covariate in read_schema(study.data))

@@ -35,7 +35,8 @@ from orthosurv_cli.models.recipe import Recipe
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.scores.efficiency import has_collapsed
 from orthosurv_cli.scores.follow_up import number
-from orthosurv_cli.scores.target import Target, parse_learners
+from orthosurv_cli.scores.target import parse_learners
+from orthosurv_cli.study.choices import ScoreChoice
 from orthosurv_cli.study.effects import effect_name
 from orthosurv_cli.study.learners import Learners
 from orthosurv_cli.study.nuisance_models import NuisanceModels
@@ -46,12 +47,9 @@ DESCRIPTION = "model.txt"
 
 
 @dataclass(frozen=True)
-class Settings:
-    learner: tuple[str, ...] = ()
-    estimand: str | None = None
-    arm: int | None = None
-    given: tuple[str, ...] = field(default=(), metadata={"joined": True})
-    clip: float | None = None  # for the tables, which the caller brings up to date first
+class Settings(ScoreChoice):
+    """`clip` is for the tables, which the caller brings up to date first."""
+
     model: str = "auto"
     params: dict[str, Any] = field(default_factory=dict)
     preset: str | None = None
@@ -59,7 +57,7 @@ class Settings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        parse_learners(self.learner, Target.of(self.estimand, self.arm, self.given), "exact")
+        super().__post_init__()
         check_model(self.model, EFFECT_MODELS, self.params, self.preset, self.device)
         if self.device != "cpu" and self.model == "auto" and not self.preset:
             note(f"The auto second stage has no network, so --device {self.device} is not used. --model torch uses it.")
@@ -100,7 +98,7 @@ def _with_losses(fit: Fit, problem: EffectProblem, is_single_split: bool) -> Fit
 class _Stage:
     def __init__(self, study: Study, settings: Settings, threads: int | None) -> None:
         self.study, self.settings = study, settings
-        self.target = Target.of(settings.estimand, settings.arm, settings.given)
+        self.target = settings.target
         self.recipe = Recipe(settings.model, settings.params, settings.preset, settings.device, settings.seed)
         self.texts = parse_learners(settings.learner or ["auto"], self.target, study.ties)
         self.nuisances = NuisanceModels(study)

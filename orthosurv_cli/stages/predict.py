@@ -18,6 +18,7 @@ from orthosurv_cli.ingest.options import ReadOptions
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.scores.target import Target, parse_learners
 from orthosurv_cli.study import support
+from orthosurv_cli.study.choices import LearnerChoice
 from orthosurv_cli.study.effects import CHUNK_ROWS, StoredEffect, effect_name, fitted_learners, open_effect
 from orthosurv_cli.study.nuisance_models import NuisanceModels
 from orthosurv_cli.study.opened import Study
@@ -25,13 +26,9 @@ from orthosurv_cli.table_output import check_output_path, write_table
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(LearnerChoice):
     file: str = field(metadata={"argument": True})
     out: str
-    learner: tuple[str, ...] = ()
-    estimand: str | None = None
-    arm: int | None = None
-    given: tuple[str, ...] = field(default=(), metadata={"joined": True})
     allow_code: bool = False
 
 
@@ -43,7 +40,7 @@ def run(
 ) -> dict[str, Any]:
     source, out = Path(settings.file), Path(settings.out)
     _check_destination(run_directory, source, out)
-    study, target = Study(run_directory), Target.of(settings.estimand, settings.arm, settings.given)
+    study, target = Study(run_directory), settings.target
     target.check_given(covariate.name for covariate in read_schema(study.data))
     names = parse_learners(settings.learner, target, study.ties) or _default_learner(run_directory, target)
     effects = [StoredEffect(study, open_effect(run_directory, target, name), settings.allow_code) for name in names]

@@ -1,7 +1,7 @@
 """Write each learner's table of ξ, f, ρ and φ."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from orthosurv_cli.feedback import progress, recorded_warnings, warn
 from orthosurv_cli.scores.efficiency import has_collapsed
 from orthosurv_cli.scores.follow_up import number
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP, Scores
-from orthosurv_cli.scores.target import Target, parse_learners
+from orthosurv_cli.scores.target import parse_learners
+from orthosurv_cli.study.choices import ScoreChoice
 from orthosurv_cli.study.learners import Learners
 from orthosurv_cli.study.opened import Study
 
@@ -24,21 +25,12 @@ _MANY_FLOORED = 0.05
 
 
 @dataclass(frozen=True)
-class Settings:
-    learner: tuple[str, ...] = ()
-    estimand: str | None = None
-    arm: int | None = None
-    given: tuple[str, ...] = field(default=(), metadata={"joined": True})
-    clip: float | None = None
-
-    def __post_init__(self) -> None:
-        parse_learners(self.learner, Target.of(self.estimand, self.arm, self.given), "exact")
-        if self.clip is not None and not 0 <= self.clip < 0.5:
-            raise InputError(f"--clip is {self.clip}. Choose from 0 (no floors) to below 0.5.")
+class Settings(ScoreChoice):
+    """`learner` defaults to auto."""
 
 
 def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> dict[str, Any]:
-    study, target = Study(run_directory), Target.of(settings.estimand, settings.arm, settings.given)
+    study, target = Study(run_directory), settings.target
     texts = parse_learners(settings.learner or ["auto"], target, study.ties)
     learners = Learners(study, target, list(texts.values()), clip=settings.clip, threads=threads)
     tallies = {name: _Tally(study) for name in texts}
@@ -83,7 +75,7 @@ def run(run_directory: RunDirectory, settings: Settings, threads: int | None = N
 
 def run_where_stale(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> None:
     """Make just the tables that a second stage lacks. With no `clip`, a table keeps the one it had."""
-    study, target = Study(run_directory), Target.of(settings.estimand, settings.arm, settings.given)
+    study, target = Study(run_directory), settings.target
     by_clip: dict[float | None, list[str]] = {}
     for name, text in parse_learners(settings.learner or ["auto"], target, study.ties).items():
         found = run_directory.condition(f"pseudo_outcomes/{target.name}/{name}")

@@ -28,6 +28,7 @@ from orthosurv_cli.scores.follow_up import ARM_NAMES, number
 from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
 from orthosurv_cli.scores.target import Target, parse_learners
+from orthosurv_cli.study.choices import ScoreChoice
 from orthosurv_cli.study.learners import Learners
 from orthosurv_cli.study.opened import Study
 
@@ -39,21 +40,14 @@ _UNDERSTATED = 1.5
 
 
 @dataclass(frozen=True)
-class Settings:
-    learner: tuple[str, ...] = ()
-    estimand: str | None = None
-    arm: int | None = None
-    given: tuple[str, ...] = field(default=(), metadata={"joined": True})
-    clip: float | None = None
+class Settings(ScoreChoice):
     by: tuple[str, ...] = field(default=(), metadata={"joined": True})
     groups: int = 4
     project: tuple[str, ...] = field(default=(), metadata={"joined": True})
     seed: int = 0
 
     def __post_init__(self) -> None:
-        parse_learners(self.learner, Target.of(self.estimand, self.arm, self.given), "exact")
-        if self.clip is not None and not 0 <= self.clip < 0.5:
-            raise InputError(f"--clip is {self.clip}. Choose from 0 (no floors) to below 0.5.")
+        super().__post_init__()
         if not 2 <= self.groups < MAX_GROUPS:
             raise InputError(f"--groups is {self.groups}. Choose from 2 to {MAX_GROUPS - 1}.")
 
@@ -78,7 +72,7 @@ def run(run_directory: RunDirectory, settings: Settings, threads: int | None = N
 class _Summary:
     def __init__(self, study: Study, settings: Settings, threads: int | None) -> None:
         self.study, self.settings = study, settings
-        self.target = Target.of(settings.estimand, settings.arm, settings.given)
+        self.target = settings.target
         self.cohort = replace(study.cohort, time=snap(study.cohort.time, study.horizons))
         if not any(self.target.scale(horizon) for horizon in study.horizons):
             raise InputError("The restricted mean up to time 0 is 0 for everybody. Refit with a later --horizon.")
