@@ -107,7 +107,7 @@ class _Regression:
         if solves:
             whole = np.linalg.pinv(sum(part.expected for part in self.held_out), rcond=1e-9, hermitian=True)
             for cluster in range(len(shifts)):
-                share = whole @ self._quadratic(problem.cluster == cluster).expected
+                share = whole @ self._quadratic(np.asarray(problem.cluster) == cluster).expected
                 # A cluster that alone informs a coefficient has leverage 1; just short of it stays finite.
                 shifts[cluster] = np.linalg.solve(np.eye(self.size) - 0.99 * share, shifts[cluster])
         return {"unpenalised": beta, "covariance": covariance + shifts.T @ shifts, "units": np.array([units])}
