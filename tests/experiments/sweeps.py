@@ -1,6 +1,5 @@
 """Small pipelines, and ways to watch them run."""
 
-import time
 from pathlib import Path
 
 import pandas as pd
@@ -49,21 +48,5 @@ def tidy(out="sweep"):
     return pd.read_parquet(f"{out}/summary/cells.parquet")
 
 
-def wait_for(condition, seconds=240):
-    """The limit only keeps a broken build from hanging."""
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
-    return found
-
-
 def held_jobs():
     return [psutil.Process(int(path.name.removeprefix("entered-"))) for path in Path().glob("entered-*")]
-
-
-def has_ended(process):
-    try:
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True

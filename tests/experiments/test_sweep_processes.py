@@ -12,7 +12,8 @@ import pandas as pd
 import psutil
 import pytest
 from commands import EXECUTABLE, refuse, succeed
-from experiments.sweeps import HELD_WEIGHT, artifacts_of, has_ended, held_jobs, tidy, wait_for, write_pipeline
+from experiments.sweeps import HELD_WEIGHT, artifacts_of, held_jobs, tidy, write_pipeline
+from runs.processes import has_ended, wait_until
 
 from orthosurv_cli.threads import SINGLE_THREADED
 
@@ -41,13 +42,13 @@ def start():
 def test_a_stopped_sweep_leaves_no_process_and_resumes(start, name):
     pipeline = write_pipeline(HELD)
     sweep = start(*EXECUTABLE, "run", pipeline, "--threads", "1", stderr=subprocess.PIPE, preexec_fn=_hear_interrupts)
-    wait_for(held_jobs)
+    wait_until(held_jobs)
     descendants = psutil.Process(sweep.pid).children(recursive=True)
     assert held_jobs()[0] in descendants
     sweep.send_signal(getattr(signal, name))
     assert "Traceback" not in sweep.communicate()[1]
     assert sweep.returncode != 0
-    wait_for(lambda: all(map(has_ended, descendants)))
+    wait_until(lambda: all(map(has_ended, descendants)))
 
     Path("hold").unlink()
     redone = artifacts_of(succeed("run", pipeline, "--threads", 1))
@@ -68,25 +69,25 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(start):
     dask = (sys.executable, "-m", "dask")
     on_loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     start(*dask, "scheduler", *on_loopback, "--port", "0", "--scheduler-file", "scheduler.json", **options)
-    address = wait_for(_scheduler_address)
+    address = wait_until(_scheduler_address)
     workers = [start(*dask, "worker", address, *on_loopback, "--nthreads", "1", "--no-nanny", **options) for _ in "ab"]
     pipeline = write_pipeline(HELD | {"seeds": 2, "summarize": None})
     command = (*EXECUTABLE, "run", pipeline, "--scheduler", address, "--run", "cluster", "--json")
 
     # Killing `run` stops its jobs on the workers too.
     abandoned = start(*command)
-    job = wait_for(held_jobs)[0]
+    job = wait_until(held_jobs)[0]
     abandoned.kill()
-    wait_for(lambda: has_ended(job))
-    wait_for(lambda: all(has_ended(child) for one in workers for child in psutil.Process(one.pid).children()))
+    wait_until(lambda: has_ended(job))
+    wait_until(lambda: all(has_ended(child) for one in workers for child in psutil.Process(one.pid).children()))
     for path in Path().glob("entered-*"):
         path.unlink()
 
     sweep = start(*command, stdout=subprocess.PIPE)
-    job = wait_for(held_jobs)[0]
+    job = wait_until(held_jobs)[0]
     (victim,) = (worker for worker in workers if worker.pid == job.ppid())
     victim.kill()
-    wait_for(lambda: has_ended(job))
+    wait_until(lambda: has_ended(job))
     Path("hold").unlink()
     result = json.loads(sweep.communicate()[0])
     assert (sweep.returncode, result["failed"]) == (0, [])

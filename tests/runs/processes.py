@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 import psutil
 from commands import EXECUTABLE
 
-PATIENCE = 90  # seconds before a test gives up on a process that hangs; never a measure of speed
+PATIENCE = 240  # seconds before a test gives up on a process that hangs; never a measure of speed
 
 
 @contextmanager
@@ -41,11 +41,12 @@ def completed(*arguments, **options):
         return finish(process)
 
 
-def wait_until(is_done):
+def wait_until(condition):
     deadline = time.monotonic() + PATIENCE
-    while not is_done():
+    while not (found := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+    return found
 
 
 def has_ended(process):

@@ -5,7 +5,6 @@ import signal
 
 import psutil
 import pytest
-from runs.processes import has_ended, wait_until
 
 from orthosurv_cli.errors import InputError, OrthosurvError
 from orthosurv_cli.feedback import recorded_warnings
@@ -39,9 +38,8 @@ def test_a_worker_serves_one_library_and_is_reused_until_it_dies():
     assert "lightgbm" in loaded and not loaded & {"torch", "pandas", "sklearn"}
     assert result("importlib.util:find_spec", "pandas", library="lightgbm") is not None
 
-    worker = psutil.Process(first)
-    worker.kill()
-    wait_until(lambda: has_ended(worker))
+    os.kill(first, signal.SIGKILL)
+    os.waitid(os.P_PID, first, os.WEXITED | os.WNOWAIT)  # it shows as a zombie before its last thread has gone
     assert result("os:getpid", library="lightgbm") != first
 
 
