@@ -17,7 +17,7 @@ SUITES = (*accuracy.SUITES, "speed")
 
 @click.command()
 @click.argument("suites", nargs=-1, type=click.Choice(SUITES))
-@click.option("--seeds", type=click.IntRange(1), help="Seeds per problem (default: 10 for cui, 3 for own, else 5).")
+@click.option("--seeds", type=click.IntRange(1), help="Seeds per problem (default: 10 for cui, else 5).")
 @click.option("--development", is_flag=True, help="Use seeds from 0. Tune on these only.")
 @click.option("--threads", type=click.IntRange(1), default=available_cores())
 def main(suites: tuple[str, ...], seeds: int | None, development: bool, threads: int) -> None:

@@ -21,7 +21,7 @@ PAPER_BEST = dict(
 SUITES = {
     "cui": (CUI, "survival", 10, True),
     "cui-rmst": (CUI, "rmst", 5, True),
-    "own": (OWN, "survival", 3, True),
+    "own": (OWN, "survival", 5, True),
     "paper": (PAPER, "survival", 5, False),
 }
 
@@ -64,7 +64,7 @@ def render(results: list[dict[str, Any]]) -> str:
         (
             name,
             int(groups.size()[name]),
-            *(f"{means.at[name, tool]:.3g} ± {spreads.at[name, tool]:.2g}" for tool in means),
+            *(f"{means.at[name, tool]:.2f} ± {spreads.at[name, tool]:.2f}" for tool in means),
             ratio[name],
         )
         for name in means.index
