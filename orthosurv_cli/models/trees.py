@@ -43,6 +43,16 @@ class Boosting:
         self._booster.eval_valid(self._keep_score)
         return True
 
+    def training_score(self) -> np.ndarray:
+        kept = []
+
+        def keep(score: np.ndarray, _: object) -> tuple[str, float, bool]:
+            kept.append(score)
+            return "", 0.0, False
+
+        self._booster.eval_train(keep)
+        return kept[0]
+
     def saved(self, rounds: int) -> np.ndarray:
         """The first `rounds` trees as LightGBM's model text; empty for none."""
         rounds = min(rounds, self.rounds)

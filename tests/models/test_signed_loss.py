@@ -101,3 +101,14 @@ def test_a_loss_with_no_lower_bound_still_gives_estimates_in_range(model):
     fit, predicted = fit_and_predict(model, problem_of(group, ones, rng.normal(-1, 5, 300), rng.normal(0, 30, 300)))
     assert np.isfinite(predicted).all()
     assert np.abs(fit.out_of_fold).max() <= 1
+
+
+@pytest.mark.parametrize("model", ["lightgbm", "auto"])
+def test_trees_do_not_run_away_in_a_pocket_where_rho_sums_below_zero(model):
+    """There is no effect. In the pocket the sample loss falls without end, in every fold alike."""
+    rng = np.random.default_rng(0)
+    in_pocket, ones = np.arange(6000) < 300, np.ones(6000)
+    rho = np.where(rng.random(6000) < np.where(in_pocket, 0.8, 0.4), -3.0, 4.0)
+    fit, predicted = fit_and_predict(model, problem_of(in_pocket.astype(int), ones, rho, rng.normal(0, 1, 6000)))
+    assert np.abs(fit.out_of_fold).max() < 0.2
+    assert np.abs(predicted).max() < 0.2

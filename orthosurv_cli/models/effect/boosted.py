@@ -1,6 +1,6 @@
 """The `lightgbm` second stage: gradient ρg − ρφ, with curvature f, since trees need it positive."""
 
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +11,19 @@ from orthosurv_cli.models.trees import Boosting, predict_trees
 _MAX_ROUNDS = 250
 _PATIENCE = 12
 _MAX_TRAINING_ROWS = 200_000
+_RUNAWAY_CURVATURE = 0.6
+
+
+@dataclass(frozen=True)
+class _TrainingLoss:
+    """One fold's, as a function of the trees' score."""
+
+    rho: np.ndarray
+    f: np.ndarray
+    gradient_at_start: np.ndarray
+
+    def derivatives(self, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.rho * score.astype(np.float32) + self.gradient_at_start, self.f
 
 
 def fit(problem: EffectProblem, seed: int) -> Fit:
@@ -27,22 +40,25 @@ def fit(problem: EffectProblem, seed: int) -> Fit:
         "seed": seed % 2**31,
     }
     held_out = [np.flatnonzero(problem.folds == fold) for fold in range(problem.fold_count)]
-    boosters, gradients = [], []
+    boosters, objectives = [], []
     for fold, constant in enumerate(constants):
         training = np.flatnonzero(problem.folds != fold)
         if len(training) > rows:
             training = np.sort(np.random.default_rng([seed, fold]).choice(training, rows, replace=False))
         rho, rho_phi, f = (part[training].astype(np.float32) for part in (problem.rho, problem.rho_phi, problem.f))
         boosters.append(Boosting(x[training], x[held_out[fold]], settings))
-        gradients.append(partial(_derivatives, rho, rho * np.float32(constant) - rho_phi, f + np.float32(1e-9)))
+        objectives.append(_TrainingLoss(rho, f + np.float32(1e-9), rho * np.float32(constant) - rho_phi))
 
+    is_signed = bool((problem.rho < -1e-9).any())
     losses: list[list[float]] = []
     while True:
         scores = (constant + booster.held_out_score for constant, booster in zip(constants, boosters, strict=True))
         losses.append([problem.loss(score, rows) for score, rows in zip(scores, held_out, strict=True)])
         if len(losses) > min(_MAX_ROUNDS, np.sum(losses, axis=1).argmin() + _PATIENCE):
             break
-        if not sum(booster.grow(gradient) for booster, gradient in zip(boosters, gradients, strict=True)):
+        if not sum(booster.grow(own.derivatives) for booster, own in zip(boosters, objectives, strict=True)):
+            break
+        if is_signed and _is_running_away(boosters, objectives):
             break
 
     rounds, fold_rounds = choose_steps(np.transpose(losses))
@@ -53,10 +69,17 @@ def fit(problem: EffectProblem, seed: int) -> Fit:
     return Fit(parameters, out_of_fold, {"lightgbm": np.sum(losses, axis=1)})
 
 
-def _derivatives(
-    rho: np.ndarray, at_start: np.ndarray, f: np.ndarray, score: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    return rho * score.astype(np.float32) + at_start, f
+def _is_running_away(boosters: list[Boosting], objectives: list[_TrainingLoss]) -> bool:
+    """Whether the trees have gone where ρ happens to sum far below f, and the sample loss has no floor.
+
+    Held-out loss cannot tell: trees find the pockets in which all folds had the same bad luck.
+    """
+    along_trees, overall = np.zeros(2), np.zeros(2)
+    for booster, own in zip(boosters, objectives, strict=True):
+        squares = booster.training_score() ** 2
+        along_trees += own.rho @ squares, own.f @ squares
+        overall += own.rho.sum(), own.f.sum()
+    return bool(along_trees[0] < _RUNAWAY_CURVATURE * max(overall[0] / overall[1], 0) * along_trees[1])
 
 
 def predict(parameters: Parameters, x: np.ndarray) -> np.ndarray:
