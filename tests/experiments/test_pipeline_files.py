@@ -71,6 +71,11 @@ def test_the_bundled_pipelines_plan_from_an_empty_folder():
     assert not list(Path().iterdir())
 
 
+def test_the_rotterdam_pipeline_keeps_clear_of_the_demos_run():
+    succeed("simulate", "--n", 200, "--run", "data/rotterdam")
+    assert succeed("run", "rotterdam", "--dry-run")["cells"] == 1
+
+
 def test_work_is_ordered_seed_by_seed():
     work = succeed("run", "paper", "--seeds", 2, "--dry-run")["work"]
     assert [line["run"][-4:] for line in work] == ["1000"] * 40 + ["1001"] * 40

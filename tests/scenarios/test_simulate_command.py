@@ -9,7 +9,7 @@ from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.truth_files import true_average, true_effects
 from orthosurv_cli.scores.target import Target
 
-TWINS = Path(__file__).parents[3] / "shared/data/Twin_data.csv.gz"
+TWINS = Path(__file__).parents[2] / "data/Twin_data.csv.gz"
 
 
 @pytest.fixture
