@@ -40,18 +40,11 @@ class Boosting:
         if not self._can_split or self._booster.update(fobj=lambda score, _: derivatives(score)):
             return False
         self.rounds += 1
-        self._booster.eval_valid(self._keep_score)
+        self.held_out_score = _score_from(self._booster.eval_valid)
         return True
 
     def training_score(self) -> np.ndarray:
-        kept = []
-
-        def keep(score: np.ndarray, _: object) -> tuple[str, float, bool]:
-            kept.append(score)
-            return "", 0.0, False
-
-        self._booster.eval_train(keep)
-        return kept[0]
+        return _score_from(self._booster.eval_train)
 
     def saved(self, rounds: int) -> np.ndarray:
         """The first `rounds` trees as LightGBM's model text; empty for none."""
@@ -63,9 +56,17 @@ class Boosting:
             return np.zeros(len(x))
         return np.asarray(self._booster.predict(x, num_iteration=rounds, raw_score=True, num_threads=1))
 
-    def _keep_score(self, score: np.ndarray, _: object) -> tuple[str, float, bool]:
-        self.held_out_score = score
+
+def _score_from(evaluate: Any) -> np.ndarray:
+    """LightGBM shows its running scores only to a metric."""
+    kept = []
+
+    def keep(score: np.ndarray, _: object) -> tuple[str, float, bool]:
+        kept.append(score)
         return "", 0.0, False
+
+    evaluate(keep)
+    return kept[0]
 
 
 def predict_trees(saved: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -50,6 +50,8 @@ def fit(problem: EffectProblem, seed: int) -> Fit:
         objectives.append(_TrainingLoss(rho, f + np.float32(1e-9), rho * np.float32(constant) - rho_phi))
 
     is_signed = bool((problem.rho < -1e-9).any())
+    rho_sum, f_sum = np.sum([(own.rho.sum(), own.f.sum()) for own in objectives], axis=0, dtype=float)
+    least_ratio = _RUNAWAY_CURVATURE * max(rho_sum / f_sum, 0)
     losses: list[list[float]] = []
     while True:
         scores = (constant + booster.held_out_score for constant, booster in zip(constants, boosters, strict=True))
@@ -58,7 +60,7 @@ def fit(problem: EffectProblem, seed: int) -> Fit:
             break
         if not sum(booster.grow(own.derivatives) for booster, own in zip(boosters, objectives, strict=True)):
             break
-        if is_signed and _is_running_away(boosters, objectives):
+        if is_signed and _is_running_away(boosters, objectives, least_ratio):
             break
 
     rounds, fold_rounds = choose_steps(np.transpose(losses))
@@ -69,17 +71,16 @@ def fit(problem: EffectProblem, seed: int) -> Fit:
     return Fit(parameters, out_of_fold, {"lightgbm": np.sum(losses, axis=1)})
 
 
-def _is_running_away(boosters: list[Boosting], objectives: list[_TrainingLoss]) -> bool:
+def _is_running_away(boosters: list[Boosting], objectives: list[_TrainingLoss], least_ratio: float) -> bool:
     """Whether the trees have gone where ρ happens to sum far below f, and the sample loss has no floor.
 
     Held-out loss cannot tell: trees find the pockets in which all folds had the same bad luck.
     """
-    along_trees, overall = np.zeros(2), np.zeros(2)
+    along_trees = np.zeros(2)
     for booster, own in zip(boosters, objectives, strict=True):
         squares = booster.training_score() ** 2
         along_trees += own.rho @ squares, own.f @ squares
-        overall += own.rho.sum(), own.f.sum()
-    return bool(along_trees[0] < _RUNAWAY_CURVATURE * max(overall[0] / overall[1], 0) * along_trees[1])
+    return bool(along_trees[0] < least_ratio * along_trees[1])
 
 
 def predict(parameters: Parameters, x: np.ndarray) -> np.ndarray:
