@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 import psutil
 from commands import EXECUTABLE
 
-PATIENCE = 240  # seconds before a test gives up on a process that hangs; never a measure of speed
+PATIENCE = 90  # seconds before a test gives up on a process that hangs; never a measure of speed
 
 
 @contextmanager
