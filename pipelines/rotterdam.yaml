@@ -1,5 +1,5 @@
 # A real study from import to report: hormonal therapy and survival after breast cancer surgery.
-# For your own data, drop `dataset`, and give `file` and your columns under `import`.
+# For your own data, drop `dataset` and `out`, and give `file` and your columns under `import`.
 dataset: rotterdam  # needs the datasets extra
 out: data/rotterdam-pipeline  # data/rotterdam is the run of `make demo`
 
