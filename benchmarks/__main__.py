@@ -5,7 +5,7 @@ import os
 
 import click
 
-from orthosurv_cli.threads import SINGLE_THREADED, available_cores
+from orthosurv_cli.base.threads import SINGLE_THREADED, available_cores
 
 os.environ.update(SINGLE_THREADED)  # before NumPy loads, as the command itself does
 

@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.cases import WORK, Case, grf_version
 from benchmarks.problems import CUI, OWN, PAPER, Problem
 from orthosurv_cli.cli.main import orthosurv
-from orthosurv_cli.cli.text import table
+from orthosurv_cli.reporting.terminal.text import table
 
 # The best learner of each column of the paper's Tables 2 and 3, × 1e-4.
 PAPER_BEST = dict(

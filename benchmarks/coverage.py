@@ -12,7 +12,7 @@ from functools import cache
 from itertools import product
 from pathlib import Path
 
-from orthosurv_cli.threads import SINGLE_THREADED
+from orthosurv_cli.base.threads import SINGLE_THREADED
 
 os.environ.update(SINGLE_THREADED)
 
@@ -21,11 +21,11 @@ import pandas as pd
 from scipy.stats import qmc
 
 from benchmarks.cases import FIRST_REPORTED_SEED, WORK
-from orthosurv_cli.artifacts.atomic import atomic_file
-from orthosurv_cli.artifacts.manifest import to_json
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.cli.text import table
-from orthosurv_cli.feedback import logger
+from orthosurv_cli.base.feedback import logger
+from orthosurv_cli.base.plain import to_json
+from orthosurv_cli.files.atomic import atomic_file
+from orthosurv_cli.reporting.terminal.text import table
 from orthosurv_cli.scenarios.catalogue import population
 from orthosurv_cli.scenarios.population import Population
 from orthosurv_cli.scores.target import Target

@@ -10,7 +10,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from orthosurv_cli.threads import SINGLE_THREADED
+from orthosurv_cli.base.threads import SINGLE_THREADED
 
 os.environ.update(SINGLE_THREADED)
 
@@ -18,13 +18,13 @@ import numpy as np
 
 from benchmarks.cases import FIRST_REPORTED_SEED, WORK
 from benchmarks.problems import PROBLEMS
-from orthosurv_cli.artifacts.atomic import atomic_file
 from orthosurv_cli.artifacts.cohort_files import write_cohort
-from orthosurv_cli.artifacts.manifest import plain
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.writing import write_artifact
-from orthosurv_cli.cli.text import table
-from orthosurv_cli.feedback import logger
+from orthosurv_cli.base.feedback import logger
+from orthosurv_cli.base.plain import plain
+from orthosurv_cli.files.atomic import atomic_file
+from orthosurv_cli.reporting.terminal.text import table
 from orthosurv_cli.stages import evaluate, fit_nuisance, fit_second_stage, pseudo_outcomes
 
 LEVEL = 0.05

@@ -13,7 +13,7 @@ import psutil
 
 from benchmarks.cases import WORK, Case, grf_version
 from benchmarks.problems import PROBLEMS
-from orthosurv_cli.cli.text import table
+from orthosurv_cli.reporting.terminal.text import table
 
 ORTHOSURV = [sys.executable, "-m", "orthosurv_cli"]
 _REPEATS = 3

@@ -1,6 +1,6 @@
 import os
 
-from orthosurv_cli.threads import SINGLE_THREADED
+from orthosurv_cli.base.threads import SINGLE_THREADED
 
 os.environ.update(SINGLE_THREADED)
 os.environ.pop("ORTHOSURV_RUN", None)

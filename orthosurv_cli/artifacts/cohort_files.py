@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from orthosurv_cli.artifacts.run_directory import Artifact
 from orthosurv_cli.artifacts.writing import Draft
-from orthosurv_cli.cohort import Cohort, Covariate
+from orthosurv_cli.cohort.cohort import Cohort, Covariate
 
 COVARIATES = "covariates.parquet"
 OUTCOMES = "outcomes.parquet"

@@ -2,11 +2,12 @@
 
 import hashlib
 import json
-import math
 import shlex
-from dataclasses import MISSING, asdict, dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any
+
+from orthosurv_cli.base.doors import as_typed
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -36,25 +37,6 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def plain(value: Any) -> Any:
-    """The value in strict JSON types. A number that is not finite becomes null."""
-    if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if hasattr(value, "__dataclass_fields__"):
-        return plain(asdict(value))
-    if hasattr(value, "tolist"):
-        return plain(value.tolist())
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, Path) else value
-
-
-def to_json(value: Any) -> str:
-    return json.dumps(plain(value), indent=2, ensure_ascii=False, allow_nan=False)
-
-
 def command_line(command: str, settings: Any) -> str:
     """The command for a stage's settings, whose fields are named after its flags.
 
@@ -70,20 +52,10 @@ def command_line(command: str, settings: Any) -> str:
         if field.metadata.get("argument"):
             words.append(str(value))
         elif field.metadata.get("joined"):
-            words += [flag, ",".join(map(_quoted_name, value))]
+            words += [flag, as_typed(value)]
         elif value is True:
             words.append(flag)
         else:
             for item in value if isinstance(value, tuple | list) else [value]:
-                words += [flag, _as_typed(item)]
+                words += [flag, as_typed(item)]
     return shlex.join(words)
-
-
-def _quoted_name(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"' if "," in name or name.startswith('"') else name
-
-
-def _as_typed(value: Any) -> str:
-    if isinstance(value, dict):
-        return json.dumps(value)
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

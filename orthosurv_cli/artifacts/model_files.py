@@ -4,7 +4,7 @@ from safetensors.numpy import load, save
 
 from orthosurv_cli.artifacts.run_directory import Artifact
 from orthosurv_cli.artifacts.writing import Draft
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.features import Parameters
 

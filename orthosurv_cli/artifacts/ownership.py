@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from orthosurv_cli.artifacts.manifest import MANIFEST, Manifest
-from orthosurv_cli.errors import ArtifactError
+from orthosurv_cli.base.errors import ArtifactError
 
 # What orthosurv wrote in a folder, and with which command. Kept apart from the manifest, which may be damaged.
 OWNED = ".orthosurv-files"

@@ -10,7 +10,8 @@ from typing import Any, Literal
 
 from orthosurv_cli.artifacts.manifest import FORMAT_VERSION, MANIFEST, Manifest, file_digest
 from orthosurv_cli.artifacts.ownership import OWNED, recorded_command
-from orthosurv_cli.errors import ArtifactError
+from orthosurv_cli.base.doors import CommandLine
+from orthosurv_cli.base.errors import ArtifactError
 
 DEFAULT_RUN = "data/run"
 # Top-level folders in pipeline order, with the command that writes each.
@@ -71,12 +72,16 @@ class RunDirectory:
         self._digests: dict[tuple[Path, int, int, int], str] = {}
         self._parsed: dict[tuple[str, bytes], Condition] = {}
 
+    @property
+    def door(self) -> CommandLine:
+        """Spells commands so that they act on this run."""
+        is_default = self.root == Path(os.environ.get("ORTHOSURV_RUN") or DEFAULT_RUN)
+        return CommandLine(None if is_default else str(self.root))
+
     def command(self, line: str) -> str:
         """A command line made to act on this run."""
         line = line if line.startswith("orthosurv ") else f"orthosurv {line}"
-        if self.root == Path(os.environ.get("ORTHOSURV_RUN") or DEFAULT_RUN):
-            return line
-        return f"{line} --run {shlex.quote(str(self.root))}"
+        return f"{line} --run {shlex.quote(self.door.run)}" if self.door.run else line
 
     def names(self, folder: str | None = None) -> list[str]:
         """Artifacts present, in pipeline order, whatever their state."""

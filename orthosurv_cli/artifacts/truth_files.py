@@ -7,7 +7,7 @@ import pandas as pd
 
 from orthosurv_cli.artifacts.cohort_files import read_frame
 from orthosurv_cli.artifacts.run_directory import Artifact
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.scores.target import Target
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from orthosurv_cli.artifacts.atomic import exchange, flush_folder
 from orthosurv_cli.artifacts.ownership import move_foreign_files
 from orthosurv_cli.artifacts.run_directory import WORKSPACE
+from orthosurv_cli.files.atomic import exchange, flush_folder
 
 _DRAFT = re.compile(r"(draft-[0-9a-f]{16})(\.lock)?")
 

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from orthosurv_cli import __version__
-from orthosurv_cli.artifacts.atomic import flush
-from orthosurv_cli.artifacts.manifest import FORMAT_VERSION, MANIFEST, Manifest, file_digest, plain, to_json
+from orthosurv_cli.artifacts.manifest import FORMAT_VERSION, MANIFEST, Manifest, file_digest
 from orthosurv_cli.artifacts.ownership import (
     OWNED,
     carry_foreign_files,
@@ -22,8 +21,10 @@ from orthosurv_cli.artifacts.ownership import (
 )
 from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
 from orthosurv_cli.artifacts.workspace import Workspace
-from orthosurv_cli.errors import ArtifactError
-from orthosurv_cli.feedback import note
+from orthosurv_cli.base.errors import ArtifactError
+from orthosurv_cli.base.feedback import note
+from orthosurv_cli.base.plain import plain, to_json
+from orthosurv_cli.files.atomic import flush
 
 
 @dataclass

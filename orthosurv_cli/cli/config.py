@@ -5,14 +5,14 @@ from typing import Any
 
 import click
 
-from orthosurv_cli.errors import InputError, did_you_mean
+from orthosurv_cli.base.errors import InputError, did_you_mean
 
 
 def apply_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
     """A top-level key serves every command with that flag; a section serves the command it names."""
     if path is None or ctx.resilient_parsing:
         return
-    from orthosurv_cli.yaml_files import read_yaml
+    from orthosurv_cli.files.yaml_files import read_yaml
 
     root = ctx.find_root()
     assert isinstance(root.command, click.Group)

@@ -4,7 +4,7 @@ import click
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.cli.options import Result, stage_command
-from orthosurv_cli.ingest.public_studies import PUBLIC_STUDIES
+from orthosurv_cli.files.public_studies import PUBLIC_STUDIES
 
 
 def _render(result: Result) -> str:

@@ -10,7 +10,7 @@ from orthosurv_cli.cli.options import (
     target_options,
     threads_option,
 )
-from orthosurv_cli.cli.text import cell, table
+from orthosurv_cli.reporting.terminal.text import cell, table
 
 _BALANCE_LINES = 8
 _GLARING_GAP = 0.2

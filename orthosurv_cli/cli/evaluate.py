@@ -13,8 +13,8 @@ from orthosurv_cli.cli.options import (
     target_options,
     threads_option,
 )
-from orthosurv_cli.cli.text import cell, table
 from orthosurv_cli.reporting.numbers import p_value, with_interval
+from orthosurv_cli.reporting.terminal.text import cell, table
 
 Lines = list[dict[str, Any]]
 

@@ -3,9 +3,9 @@ from typing import Any
 import click
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.base.names import NUISANCE_MODELS, TIES
 from orthosurv_cli.cli.options import Result, model_options, stage_command
-from orthosurv_cli.cli.text import shares, table
-from orthosurv_cli.models.names import NUISANCE_MODELS, TIES
+from orthosurv_cli.reporting.terminal.text import shares, table
 
 
 def render(result: Result) -> str:

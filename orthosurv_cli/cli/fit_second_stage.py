@@ -2,6 +2,7 @@ from dataclasses import fields
 from typing import Any
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.base.names import EFFECT_MODELS
 from orthosurv_cli.cli.options import (
     Result,
     clip_option,
@@ -11,8 +12,7 @@ from orthosurv_cli.cli.options import (
     target_options,
 )
 from orthosurv_cli.cli.pseudo_outcomes import render_choice
-from orthosurv_cli.cli.text import cell, shares, table
-from orthosurv_cli.models.names import EFFECT_MODELS
+from orthosurv_cli.reporting.terminal.text import cell, shares, table
 
 
 def render(result: Result) -> str:

@@ -4,11 +4,11 @@ import click
 from click.core import ParameterSource
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.base.phrases import counted, listed
 from orthosurv_cli.cli.options import NameList, Result, join_lists, stage_command
 from orthosurv_cli.cli.reading_options import reading_options
-from orthosurv_cli.cli.text import cell, table
-from orthosurv_cli.ingest.spelling import counted, listed
-from orthosurv_cli.ingest.study import DATE_ORDERS
+from orthosurv_cli.cohort.roles import DATE_ORDERS
+from orthosurv_cli.reporting.terminal.text import cell, table
 
 
 def _render(result: Result) -> str:

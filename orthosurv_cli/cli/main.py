@@ -9,10 +9,10 @@ from typing import Any
 import click
 
 from orthosurv_cli import __version__
+from orthosurv_cli.base.errors import OrthosurvError, did_you_mean
+from orthosurv_cli.base.feedback import printable
+from orthosurv_cli.base.threads import SINGLE_THREADED
 from orthosurv_cli.cli.interruption import interruptible, was_interrupted
-from orthosurv_cli.errors import OrthosurvError, did_you_mean
-from orthosurv_cli.feedback import printable
-from orthosurv_cli.threads import SINGLE_THREADED
 
 # Command name to the module of this package that defines it as `command`, in pipeline order.
 _COMMANDS = {

@@ -10,12 +10,14 @@ from typing import Any
 
 import click
 
-from orthosurv_cli.artifacts.manifest import to_json
 from orthosurv_cli.artifacts.run_directory import DEFAULT_RUN, RunDirectory
+from orthosurv_cli.base.doors import through
+from orthosurv_cli.base.feedback import logger, warn
+from orthosurv_cli.base.limits import MAX_SEED
+from orthosurv_cli.base.names import PRESETS
+from orthosurv_cli.base.notices import Notice, listening
+from orthosurv_cli.base.plain import to_json
 from orthosurv_cli.cli.config import apply_config
-from orthosurv_cli.feedback import logger
-from orthosurv_cli.limits import MAX_SEED
-from orthosurv_cli.models.names import PRESETS
 
 Result = dict[str, Any]
 Decorator = Callable[[Any], Any]
@@ -108,6 +110,12 @@ class _StandardError(logging.Handler):
         click.echo(prefix + record.getMessage(), err=True)
 
 
+def _show(notice: Notice) -> None:
+    from orthosurv_cli.reporting.notices.wording import worded
+
+    warn(worded(notice))
+
+
 def stage_command(name: str, render: Callable[[Result], str], *, is_answer: bool = False) -> Decorator:
     """Make a command of `function(run, **flags) -> result`, adding the flags that all commands take.
 
@@ -121,7 +129,9 @@ def stage_command(name: str, render: Callable[[Result], str], *, is_answer: bool
             logger.handlers = [_StandardError()]
             logger.propagate = False
             logger.setLevel(logging.WARNING if quiet else logging.INFO)
-            result = function(RunDirectory(run), **flags)
+            directory = RunDirectory(run)
+            with through(directory.door), listening(_show):
+                result = function(directory, **flags)
             if as_json:
                 click.echo(to_json(result))
             elif is_answer or not quiet:

@@ -12,7 +12,7 @@ from orthosurv_cli.cli.options import (
     threads_option,
 )
 from orthosurv_cli.cli.reading_options import reading_options
-from orthosurv_cli.ingest.options import ReadOptions
+from orthosurv_cli.cohort.options import ReadOptions
 
 
 def render(result: Result) -> str:

@@ -1,7 +1,7 @@
 from typing import Any
 
-from orthosurv_cli.artifacts.manifest import plain
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.base.plain import plain
 from orthosurv_cli.cli.options import (
     Result,
     clip_option,
@@ -10,7 +10,7 @@ from orthosurv_cli.cli.options import (
     target_options,
     threads_option,
 )
-from orthosurv_cli.cli.text import table
+from orthosurv_cli.reporting.terminal.text import table
 
 
 def render_choice(result: Result) -> str:

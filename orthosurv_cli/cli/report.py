@@ -4,7 +4,7 @@ import click
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.cli.options import FiniteRange, Result, stage_command
-from orthosurv_cli.cli.text import cell
+from orthosurv_cli.reporting.terminal.text import cell
 
 
 def render(result: Result) -> str:

@@ -5,9 +5,9 @@ import click
 from click.core import ParameterSource
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.base.phrases import counted
 from orthosurv_cli.cli.options import Result, stage_command, threads_option
-from orthosurv_cli.cli.text import cell, table
-from orthosurv_cli.ingest.spelling import counted
+from orthosurv_cli.reporting.terminal.text import cell, table
 
 _TABLES_SHOWN = 6
 _REPORTS_SHOWN = 3

@@ -3,8 +3,8 @@ from typing import Any
 import click
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.base.names import OVERLAPS, SCENARIOS
 from orthosurv_cli.cli.options import Result, seed_option, stage_command
-from orthosurv_cli.scenarios.names import OVERLAPS, SCENARIOS
 
 
 def render(result: Result) -> str:

@@ -1,7 +1,7 @@
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.base.feedback import printable
 from orthosurv_cli.cli.options import Result, stage_command
-from orthosurv_cli.cli.text import table
-from orthosurv_cli.feedback import printable
+from orthosurv_cli.reporting.terminal.text import table
 
 
 def render(result: Result) -> str:

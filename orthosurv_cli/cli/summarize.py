@@ -14,7 +14,7 @@ from orthosurv_cli.cli.options import (
     target_options,
     threads_option,
 )
-from orthosurv_cli.cli.text import cell, table
+from orthosurv_cli.reporting.terminal.text import cell, table
 
 _CURVE_LINES = 5
 _ESTIMATE = ["estimate", "std. error", "95% interval"]

@@ -7,11 +7,11 @@ from concurrent.futures import wait
 from contextlib import contextmanager
 from typing import Any
 
-from orthosurv_cli.errors import InputError, OrthosurvError, missing_extra
+from orthosurv_cli.base.errors import InputError, OrthosurvError, missing_extra
+from orthosurv_cli.base.feedback import note, warn
 from orthosurv_cli.experiments.execution import Executor, start_job
 from orthosurv_cli.experiments.job import Outcome, Site
 from orthosurv_cli.experiments.plan import Task
-from orthosurv_cli.feedback import note, warn
 from orthosurv_cli.models.workers import Workers, stop_idle_workers
 
 _POLL_SECONDS = 0.25

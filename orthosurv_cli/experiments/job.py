@@ -12,17 +12,17 @@ from typing import Any
 from filelock import FileLock
 
 from orthosurv_cli import __version__
-from orthosurv_cli.artifacts.manifest import plain
 from orthosurv_cli.artifacts.ownership import link
 from orthosurv_cli.artifacts.run_directory import PER_LEARNER, WORKSPACE, RunDirectory
 from orthosurv_cli.artifacts.writing import write_artifact
-from orthosurv_cli.errors import OrthosurvError
+from orthosurv_cli.base.errors import OrthosurvError
+from orthosurv_cli.base.feedback import logger
+from orthosurv_cli.base.plain import plain
 from orthosurv_cli.experiments.ledger import Ledger
 from orthosurv_cli.experiments.plan import Task
 from orthosurv_cli.experiments.sources import source_digest
 from orthosurv_cli.experiments.stage_settings import stage_module
 from orthosurv_cli.experiments.steps import Output, Step
-from orthosurv_cli.feedback import logger
 
 _KEPT_TABLES = {"evaluate": ("pehe", "validation"), "summarize": ("average",)}
 

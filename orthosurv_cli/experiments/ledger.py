@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from orthosurv_cli.artifacts.atomic import atomic_file
-from orthosurv_cli.artifacts.manifest import to_json
 from orthosurv_cli.artifacts.run_directory import WORKSPACE, Artifact, RunDirectory
+from orthosurv_cli.base.plain import to_json
 from orthosurv_cli.experiments.steps import Output
+from orthosurv_cli.files.atomic import atomic_file
 
 LEDGER = f"{WORKSPACE}/sweep.json"
 

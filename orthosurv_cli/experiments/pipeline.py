@@ -9,7 +9,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from orthosurv_cli.errors import InputError, did_you_mean
+from orthosurv_cli.base.errors import InputError, did_you_mean
+from orthosurv_cli.base.limits import MAX_SEED
 from orthosurv_cli.experiments.stage_settings import (
     DATA_STAGES,
     SECTIONS,
@@ -20,9 +21,8 @@ from orthosurv_cli.experiments.stage_settings import (
     stage_fields,
     typed,
 )
-from orthosurv_cli.ingest.public_studies import PUBLIC_STUDIES
-from orthosurv_cli.limits import MAX_SEED
-from orthosurv_cli.yaml_files import read_yaml
+from orthosurv_cli.files.public_studies import PUBLIC_STUDIES
+from orthosurv_cli.files.yaml_files import read_yaml
 
 MAX_CELLS = 10_000
 FIGURES = ("pehe", "ratios", "effects", "loss-curves")

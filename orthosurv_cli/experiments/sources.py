@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from orthosurv_cli.artifacts.manifest import file_digest
-from orthosurv_cli.errors import InputError
-from orthosurv_cli.models.names import is_import_path
-from orthosurv_cli.user_code import allow_local_modules
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.names import is_import_path
+from orthosurv_cli.base.user_code import allow_local_modules
 
 FILE_FIELDS = {"simulate": "source", "import": "file", "fit-nuisance": "predictions"}
 

@@ -9,7 +9,7 @@ from importlib import import_module
 from types import ModuleType, NoneType, UnionType
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from orthosurv_cli.errors import InputError, did_you_mean
+from orthosurv_cli.base.errors import InputError, did_you_mean
 
 # In the order in which they run.
 SECTIONS = ("simulate", "import", "fit-nuisance", "diagnose", "fit-second-stage", "evaluate", "summarize", "report")

@@ -10,11 +10,11 @@ from typing import Any
 
 from orthosurv_cli import __version__
 from orthosurv_cli.artifacts.run_directory import COMMANDS, WORKSPACE
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.names import is_import_path
 from orthosurv_cli.experiments.pipeline import Cell, Pipeline
 from orthosurv_cli.experiments.sources import FILE_FIELDS, source_digest, source_files
 from orthosurv_cli.experiments.stage_settings import DATA_STAGES, Flags, build, default, stage_module
-from orthosurv_cli.models.names import is_import_path
 from orthosurv_cli.scores.target import Target, parse_learners
 
 _ARTIFACTS = {command: name for name, command in COMMANDS.items()} | dict.fromkeys(DATA_STAGES, "data")

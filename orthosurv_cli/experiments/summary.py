@@ -10,13 +10,13 @@ from orthosurv_cli.artifacts.manifest import MANIFEST
 from orthosurv_cli.artifacts.ownership import refuse_occupied
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.writing import write_artifact
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.experiments.pipeline import Pipeline
 from orthosurv_cli.experiments.results import Results
+from orthosurv_cli.files.table_output import write_table
 from orthosurv_cli.reporting.sweep_formats import Table, latex, markdown
 from orthosurv_cli.reporting.sweep_statistics import Statistics
 from orthosurv_cli.reporting.sweep_tables import average_tables, effect_tables, pehe_tables
-from orthosurv_cli.table_output import write_table
 
 SUMMARY = "summary"
 

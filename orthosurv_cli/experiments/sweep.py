@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from orthosurv_cli.artifacts.manifest import command_line, plain
+from orthosurv_cli.artifacts.manifest import command_line
 from orthosurv_cli.artifacts.run_directory import WORKSPACE
+from orthosurv_cli.base.feedback import note, progress, warn
+from orthosurv_cli.base.plain import plain
+from orthosurv_cli.base.threads import available_cores
 from orthosurv_cli.experiments.cluster import cluster_executor
 from orthosurv_cli.experiments.execution import Executor, execute, local_executor
 from orthosurv_cli.experiments.job import Site
@@ -16,8 +19,6 @@ from orthosurv_cli.experiments.plan import Task, plan
 from orthosurv_cli.experiments.results import Results, gather
 from orthosurv_cli.experiments.steps import cell_steps
 from orthosurv_cli.experiments.summary import SUMMARY, check_folder, write_summary
-from orthosurv_cli.feedback import note, progress, warn
-from orthosurv_cli.threads import available_cores
 
 _WARNINGS_SHOWN = 5
 _SKIPPED = {"share": "shared", "keep": "current after all"}

@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.scores.follow_up import number
+from orthosurv_cli.base.phrases import number
 
 MISSING = "(missing)"
 _FEW_VALUES = 6  # a number with no more distinct values than this is read as levels

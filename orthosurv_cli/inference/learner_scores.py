@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orthosurv_cli.cohort import Cohort
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.analysis.learners import Learners
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.phrases import number
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.scores.efficiency import has_collapsed
-from orthosurv_cli.scores.follow_up import number
 from orthosurv_cli.scores.target import Target
-from orthosurv_cli.study.learners import Learners
 
 FEW_ROWS = 30
 _BLOCK_CELLS = 1_000_000  # rows × horizons

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.feedback import warn
+from orthosurv_cli.base.notices import warn
 from orthosurv_cli.models.features import Features
 
 MAX_ENCODED_LEVELS = 100

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.models.features import Parameters
 from orthosurv_cli.models.perceptron import Schedule
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from orthosurv_cli.models.names import is_import_path
+from orthosurv_cli.base.names import is_import_path
 from orthosurv_cli.models.user_models import UserModel
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.user_code import allow_local_modules, load_object
 from orthosurv_cli.models.features import as_array
-from orthosurv_cli.user_code import allow_local_modules, load_object
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from importlib import import_module
 from io import BufferedReader
 from typing import Any
 
-from orthosurv_cli.errors import OrthosurvError
+from orthosurv_cli.base.errors import OrthosurvError
 
 
 def call(function: str, arguments: tuple[Any, ...]) -> Any:

@@ -20,9 +20,9 @@ from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from orthosurv_cli.errors import OrthosurvError
+from orthosurv_cli.base.errors import OrthosurvError
+from orthosurv_cli.base.threads import SINGLE_THREADED, available_cores
 from orthosurv_cli.models.worker_process import call
-from orthosurv_cli.threads import SINGLE_THREADED, available_cores
 
 Library = Literal["numpy", "lightgbm", "torch", "sklearn", "user", "job"]
 _START = (

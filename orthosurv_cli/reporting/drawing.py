@@ -11,7 +11,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from orthosurv_cli.feedback import warn
+from orthosurv_cli.base.notices import warn
 from orthosurv_cli.reporting.findings import Line
 
 FULL_WIDTH, HALF_WIDTH = 7.0, 3.45  # inches: two columns of a journal, and one

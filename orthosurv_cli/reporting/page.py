@@ -7,7 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from orthosurv_cli import __version__
-from orthosurv_cli.feedback import progress
+from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.reporting import answers, drawing, study_sections
 from orthosurv_cli.reporting.blocks import Listing, Picture, Section, Table
 from orthosurv_cli.reporting.findings import Findings

@@ -15,7 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from orthosurv_cli.feedback import printable, warn
+from orthosurv_cli.base.feedback import printable
+from orthosurv_cli.base.notices import warn
 from orthosurv_cli.reporting.sweep_statistics import (
     OVERLAP,
     TARGETED,

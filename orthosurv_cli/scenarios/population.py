@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.cohort import Cohort
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.scores.target import Target
 
 _QUADRATURE_POINTS = 40

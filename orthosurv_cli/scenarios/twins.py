@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from orthosurv_cli.cohort import Cohort
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.scores.target import Target
 
 HORIZONS = (10.0, 30.0)

@@ -4,16 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.phrases import number
 from orthosurv_cli.scores.grid import snap
 
 _AT_RISK_SHARE = 0.2
 ARM_NAMES = ("control", "treated")
-
-
-def number(value: float) -> str:
-    """A time as a user would type it, with enough digits to type it back."""
-    return f"{value:.12g}"
 
 
 def default_horizon(time: np.ndarray, treatment: np.ndarray, event: np.ndarray) -> float:

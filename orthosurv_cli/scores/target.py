@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from orthosurv_cli.errors import InputError, did_you_mean
+from orthosurv_cli.base.errors import InputError, did_you_mean
 
 PAPER_LEARNERS = ("DR", "T", "C", "S", "T+C", "T+S", "C+S", "T+C+S")
 CUSTOM_PREFIX = "custom-"

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
 
 # Rows of a point [5, row]: the arguments of f. Curves are taken just before the horizon.
 PI, S1, S0, G1, G0 = range(5)

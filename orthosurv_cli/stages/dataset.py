@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.errors import InputError, OrthosurvError, did_you_mean, missing_extra
-from orthosurv_cli.ingest.public_studies import PUBLIC_STUDIES
-from orthosurv_cli.table_output import check_output_path, write_table
+from orthosurv_cli.base.errors import InputError, OrthosurvError, did_you_mean, missing_extra
+from orthosurv_cli.files.public_studies import PUBLIC_STUDIES
+from orthosurv_cli.files.table_output import check_output_path, write_table
 
 
 @dataclass(frozen=True)

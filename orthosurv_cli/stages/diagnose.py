@@ -7,26 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from orthosurv_cli.artifacts.manifest import command_line, plain
+from orthosurv_cli.analysis.choices import ScoreChoice
+from orthosurv_cli.analysis.learners import Learners
+from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.artifacts.manifest import command_line
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.writing import write_artifact
-from orthosurv_cli.cohort import Cohort
-from orthosurv_cli.feedback import progress, recorded_warnings, warn
-from orthosurv_cli.inference import caveats, overlap
-from orthosurv_cli.inference.balance import LARGE_DIFFERENCE, balance_table
+from orthosurv_cli.base.feedback import progress
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.phrases import number
+from orthosurv_cli.base.plain import plain
+from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.inference.averages import caveats
 from orthosurv_cli.inference.learner_scores import each_learner_and_horizon
-from orthosurv_cli.inference.nuisance_calibration import NUISANCES, calibration, expectations
+from orthosurv_cli.inference.overlap import chances as overlap
+from orthosurv_cli.inference.overlap.balance import LARGE_DIFFERENCE, balance_table
+from orthosurv_cli.inference.overlap.nuisance_calibration import NUISANCES, calibration, expectations
+from orthosurv_cli.inference.overlap.supported_horizon import follow_up_table, last_supported
 from orthosurv_cli.inference.populations import population
-from orthosurv_cli.inference.supported_horizon import follow_up_table, last_supported
+from orthosurv_cli.reporting.notices.wording import recorded_warnings
 from orthosurv_cli.scores.curves import TINY, curve
-from orthosurv_cli.scores.follow_up import number
 from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
 from orthosurv_cli.scores.target import Target
 from orthosurv_cli.scores.weighting import PI
-from orthosurv_cli.study.choices import ScoreChoice
-from orthosurv_cli.study.learners import Learners
-from orthosurv_cli.study.opened import Study
 
 _CONSEQUENCES = {
     "treatment": "What is said of such patients rests on few of them, or on the event model.",

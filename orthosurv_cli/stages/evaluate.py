@@ -6,8 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from orthosurv_cli.analysis.choices import LearnerChoice
+from orthosurv_cli.analysis.effects import CHUNK_ROWS, StoredEffect, effect_name, open_effect, plugin_table
+from orthosurv_cli.analysis.learners import Learners
+from orthosurv_cli.analysis.nuisances import NuisanceModels
+from orthosurv_cli.analysis.sequential_refit import SequentialRefit, assign_blocks
+from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.artifacts.cohort_files import read_schema
-from orthosurv_cli.artifacts.manifest import command_line, plain
+from orthosurv_cli.artifacts.manifest import command_line
 from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
 from orthosurv_cli.artifacts.truth_files import (
     TWIN_OUTCOMES,
@@ -17,26 +23,23 @@ from orthosurv_cli.artifacts.truth_files import (
     true_effects,
 )
 from orthosurv_cli.artifacts.writing import write_artifact
-from orthosurv_cli.errors import ArtifactError, InputError
-from orthosurv_cli.feedback import note, progress, recorded_warnings, warn
-from orthosurv_cli.inference import caveats
+from orthosurv_cli.base.errors import ArtifactError, InputError
+from orthosurv_cli.base.feedback import note, progress
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.plain import plain
+from orthosurv_cli.inference.averages import caveats
+from orthosurv_cli.inference.focus import display_order, shown_horizon, shown_learner
+from orthosurv_cli.inference.heterogeneity.learner_checks import Line, RefitChecks, learner_checks, yardsticks
+from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
 from orthosurv_cli.inference.learner_scores import LearnerScores
-from orthosurv_cli.inference.ranking_refit import SequentialRefit, assign_blocks
-from orthosurv_cli.inference.validation import Yardstick
-from orthosurv_cli.inference.validation_focus import display_order, shown_horizon, shown_learner
-from orthosurv_cli.inference.validation_tables import Line, RefitChecks, learner_checks, yardsticks
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.nuisance.problem import HazardProblem
 from orthosurv_cli.models.workers import Workers
+from orthosurv_cli.reporting.notices.wording import recorded_warnings
 from orthosurv_cli.scores.efficiency import inverse_variance
 from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import Scores
 from orthosurv_cli.scores.target import Target, learner_name, parse_learners
-from orthosurv_cli.study.choices import LearnerChoice
-from orthosurv_cli.study.effects import CHUNK_ROWS, StoredEffect, effect_name, open_effect, plugin_table
-from orthosurv_cli.study.learners import Learners
-from orthosurv_cli.study.nuisance_models import NuisanceModels
-from orthosurv_cli.study.opened import Study
 
 TABLES = ("pehe", "targets", "heterogeneity", "validation", "calibration", "toc", "rules")
 # Simplest first. The other learners' ρ is signed, and can collapse onto a few rows at late horizons.

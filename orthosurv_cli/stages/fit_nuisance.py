@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from orthosurv_cli.analysis.held_out_fit import HeldOutFit
+from orthosurv_cli.analysis.known_curves import SuppliedCurves, true_nuisances
+from orthosurv_cli.analysis.requirements import choose_fold_count, choose_horizons
 from orthosurv_cli.artifacts.cohort_files import read_cohort, read_frame
 from orthosurv_cli.artifacts.manifest import command_line, file_digest
 from orthosurv_cli.artifacts.model_files import write_models
@@ -17,23 +20,21 @@ from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
 from orthosurv_cli.artifacts.table_files import OUT_OF_FOLD, table_writer
 from orthosurv_cli.artifacts.truth_files import population_of
 from orthosurv_cli.artifacts.writing import Draft, write_artifact
-from orthosurv_cli.cohort import Cohort
-from orthosurv_cli.errors import InputError, did_you_mean
-from orthosurv_cli.feedback import recorded_warnings, warn
-from orthosurv_cli.limits import MAX_FOLDS, MAX_HORIZONS
+from orthosurv_cli.base.errors import InputError, did_you_mean
+from orthosurv_cli.base.limits import MAX_FOLDS, MAX_HORIZONS
+from orthosurv_cli.base.names import NUISANCE_MODELS, TIES, check_model
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.features import Features, nest, sigmoid
 from orthosurv_cli.models.folds import assign_folds, design_effect, paper_split, stopping_rows
-from orthosurv_cli.models.names import NUISANCE_MODELS, TIES, check_model
 from orthosurv_cli.models.nuisance.cross_fitting import CrossFit
-from orthosurv_cli.models.nuisance.held_out_fit import HeldOutFit
-from orthosurv_cli.models.nuisance.known_curves import SuppliedCurves, true_nuisances
 from orthosurv_cli.models.nuisance.problem import HazardProblem, hazard
 from orthosurv_cli.models.recipe import Recipe
 from orthosurv_cli.models.workers import Workers
+from orthosurv_cli.reporting.notices.wording import recorded_warnings
 from orthosurv_cli.scores.grid import Grid, build_grid, snap
 from orthosurv_cli.scores.observations import Process, observe
-from orthosurv_cli.study.requirements import choose_fold_count, choose_horizons
 
 _CHUNK_ROWS = 30_000
 Chunks = Iterator[tuple[slice, dict[str, np.ndarray]]]

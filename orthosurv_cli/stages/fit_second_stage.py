@@ -9,6 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from orthosurv_cli.analysis.choices import ScoreChoice
+from orthosurv_cli.analysis.effects import effect_name
+from orthosurv_cli.analysis.learners import Learners
+from orthosurv_cli.analysis.nuisances import NuisanceModels
+from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.analysis.support import fit_stand_in, needs_stand_in
 from orthosurv_cli.artifacts.cohort_files import write_frame
 from orthosurv_cli.artifacts.manifest import command_line
 from orthosurv_cli.artifacts.model_files import write_models
@@ -22,26 +28,21 @@ from orthosurv_cli.artifacts.table_files import (
     table_writer,
 )
 from orthosurv_cli.artifacts.writing import Draft, write_artifact
-from orthosurv_cli.errors import InputError
-from orthosurv_cli.feedback import note, progress, warn
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.feedback import note, progress
+from orthosurv_cli.base.names import EFFECT_MODELS, check_model
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.phrases import number
 from orthosurv_cli.models.effect.description import READABLE, describe
 from orthosurv_cli.models.effect.fitting import Job, fit_effects
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.features import Parameters, nest
 from orthosurv_cli.models.folds import paper_split
-from orthosurv_cli.models.names import EFFECT_MODELS, check_model
 from orthosurv_cli.models.recipe import Recipe
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.scores.efficiency import has_collapsed
-from orthosurv_cli.scores.follow_up import number
 from orthosurv_cli.scores.target import parse_learners
-from orthosurv_cli.study.choices import ScoreChoice
-from orthosurv_cli.study.effects import effect_name
-from orthosurv_cli.study.learners import Learners
-from orthosurv_cli.study.nuisance_models import NuisanceModels
-from orthosurv_cli.study.opened import Study
-from orthosurv_cli.study.support import fit_stand_in, needs_stand_in
 
 DESCRIPTION = "model.txt"
 

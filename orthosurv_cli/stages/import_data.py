@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from orthosurv_cli.artifacts.cohort_files import write_cohort
-from orthosurv_cli.artifacts.manifest import command_line, file_digest, plain
+from orthosurv_cli.artifacts.manifest import command_line, file_digest
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.writing import write_artifact
-from orthosurv_cli.cohort import Cohort
-from orthosurv_cli.feedback import recorded_warnings
-from orthosurv_cli.ingest.importing import Imported, import_cohort
-from orthosurv_cli.ingest.options import ReadOptions
-from orthosurv_cli.ingest.study import Study
+from orthosurv_cli.base.plain import plain
+from orthosurv_cli.cohort.building import Imported, import_cohort
+from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.cohort.options import ReadOptions
+from orthosurv_cli.cohort.roles import Study
+from orthosurv_cli.reporting.notices.wording import recorded_warnings
 
 
 @dataclass(frozen=True)

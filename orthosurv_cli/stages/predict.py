@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from orthosurv_cli.analysis import support
+from orthosurv_cli.analysis.choices import LearnerChoice
+from orthosurv_cli.analysis.effects import CHUNK_ROWS, StoredEffect, effect_name, fitted_learners, open_effect
+from orthosurv_cli.analysis.nuisances import NuisanceModels
+from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.artifacts.cohort_files import read_schema
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.table_files import long_form
-from orthosurv_cli.errors import InputError
-from orthosurv_cli.feedback import progress, warn
-from orthosurv_cli.ingest.new_rows import NewRows, read_new_rows
-from orthosurv_cli.ingest.options import ReadOptions
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.feedback import progress
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.cohort.new_rows import NewRows, read_new_rows
+from orthosurv_cli.cohort.options import ReadOptions
+from orthosurv_cli.files.table_output import check_output_path, write_table
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.scores.target import Target, parse_learners
-from orthosurv_cli.study import support
-from orthosurv_cli.study.choices import LearnerChoice
-from orthosurv_cli.study.effects import CHUNK_ROWS, StoredEffect, effect_name, fitted_learners, open_effect
-from orthosurv_cli.study.nuisance_models import NuisanceModels
-from orthosurv_cli.study.opened import Study
-from orthosurv_cli.table_output import check_output_path, write_table
 
 
 @dataclass(frozen=True)

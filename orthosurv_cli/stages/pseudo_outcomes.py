@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from orthosurv_cli.analysis.choices import ScoreChoice
+from orthosurv_cli.analysis.learners import Learners
+from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.artifacts.manifest import command_line
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.table_files import SCORES, long_form, table_writer
 from orthosurv_cli.artifacts.writing import write_artifact
-from orthosurv_cli.errors import InputError
-from orthosurv_cli.feedback import progress, recorded_warnings, warn
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.feedback import progress
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.phrases import number
+from orthosurv_cli.reporting.notices.wording import recorded_warnings
 from orthosurv_cli.scores.efficiency import has_collapsed
-from orthosurv_cli.scores.follow_up import number
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP, Scores
 from orthosurv_cli.scores.target import parse_learners
-from orthosurv_cli.study.choices import ScoreChoice
-from orthosurv_cli.study.learners import Learners
-from orthosurv_cli.study.opened import Study
 
 _COLUMNS = ("xi_s", "xi_g", "f", "rho", "phi", "rho_phi")
 _MANY_FLOORED = 0.05

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from orthosurv_cli.artifacts.cohort_files import OUTCOMES, read_frame
-from orthosurv_cli.artifacts.manifest import command_line, plain
+from orthosurv_cli.artifacts.manifest import command_line
 from orthosurv_cli.artifacts.run_directory import COMMANDS, Artifact, RunDirectory
 from orthosurv_cli.artifacts.table_files import LOSS_CURVE
 from orthosurv_cli.artifacts.writing import write_artifact
-from orthosurv_cli.errors import InputError
-from orthosurv_cli.inference.validation_focus import display_order, shown_horizon, shown_learner
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.plain import plain
+from orthosurv_cli.inference.focus import display_order, shown_horizon, shown_learner
 from orthosurv_cli.reporting.findings import Findings, Gap, Line, Outcomes, SecondStage, Step, TargetResults
 from orthosurv_cli.reporting.page import FIGURES, PAGE, write_page
 from orthosurv_cli.reporting.words import Words

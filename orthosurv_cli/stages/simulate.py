@@ -13,12 +13,12 @@ from orthosurv_cli.artifacts.manifest import command_line
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.truth_files import TEST_COVARIATES, TRUTH, TWIN_OUTCOMES
 from orthosurv_cli.artifacts.writing import write_artifact
-from orthosurv_cli.cohort import Cohort
-from orthosurv_cli.errors import InputError, did_you_mean
-from orthosurv_cli.limits import MAX_ROWS
+from orthosurv_cli.base.errors import InputError, did_you_mean
+from orthosurv_cli.base.limits import MAX_ROWS
+from orthosurv_cli.base.names import OVERLAPS, SCENARIOS
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.scenarios import twins
 from orthosurv_cli.scenarios.catalogue import population
-from orthosurv_cli.scenarios.names import OVERLAPS, SCENARIOS
 from orthosurv_cli.scores.target import Target
 
 

@@ -7,30 +7,35 @@ from typing import Any
 
 import numpy as np
 
-from orthosurv_cli.artifacts.manifest import command_line, plain
+from orthosurv_cli.analysis.choices import ScoreChoice
+from orthosurv_cli.analysis.learners import Learners
+from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.artifacts.manifest import command_line
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.writing import write_artifact
-from orthosurv_cli.errors import InputError, did_you_mean
-from orthosurv_cli.feedback import progress, recorded_warnings, warn
-from orthosurv_cli.inference import caveats, overlap
-from orthosurv_cli.inference.adjusted_curves import adjusted_curves, curve_scores
-from orthosurv_cli.inference.averages import LEVEL
+from orthosurv_cli.base.errors import InputError, did_you_mean
+from orthosurv_cli.base.feedback import progress
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.phrases import number
+from orthosurv_cli.base.plain import plain
+from orthosurv_cli.inference.averages import caveats
+from orthosurv_cli.inference.averages.adjusted_curves import adjusted_curves, curve_scores
+from orthosurv_cli.inference.averages.projection import Design, project
+from orthosurv_cli.inference.averages.subgroups import subgroup_averages
+from orthosurv_cli.inference.estimate import LEVEL
 from orthosurv_cli.inference.groups import Groups, group_by
-from orthosurv_cli.inference.importance import importance
+from orthosurv_cli.inference.heterogeneity.importance import importance
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
 from orthosurv_cli.inference.learner_scores import LearnerScores, each_learner_and_horizon
+from orthosurv_cli.inference.overlap import chances as overlap
+from orthosurv_cli.inference.overlap.supported_horizon import follow_up_table
 from orthosurv_cli.inference.populations import population, quantity
-from orthosurv_cli.inference.projection import Design, project
-from orthosurv_cli.inference.subgroups import subgroup_averages
-from orthosurv_cli.inference.supported_horizon import follow_up_table
+from orthosurv_cli.reporting.notices.wording import recorded_warnings
 from orthosurv_cli.scores.efficiency import average_variance
-from orthosurv_cli.scores.follow_up import ARM_NAMES, number
+from orthosurv_cli.scores.follow_up import ARM_NAMES
 from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
 from orthosurv_cli.scores.target import Target, parse_learners
-from orthosurv_cli.study.choices import ScoreChoice
-from orthosurv_cli.study.learners import Learners
-from orthosurv_cli.study.opened import Study
 
 MAX_GROUPS = 50
 _CURVE_TIMES = 40

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orthosurv_cli.artifacts.manifest import command_line
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH
 from orthosurv_cli.cli.main import orthosurv
-from orthosurv_cli.errors import InputError
-from orthosurv_cli.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH
-from orthosurv_cli.yaml_files import read_yaml
+from orthosurv_cli.files.yaml_files import read_yaml
 
 
 @pytest.fixture

@@ -30,7 +30,7 @@ def is_allowed(layer, top, inner):
     if top != "orthosurv_cli":
         return layer != "scores" or top == "numpy" or top in sys.stdlib_module_names
     if layer == "scores":
-        return inner in ("scores", "errors")
+        return inner in ("scores", "base")
     return RANKS.get(inner, 0) <= RANKS.get(layer, 0) and not layer == inner == "stages"
 
 
@@ -48,8 +48,7 @@ def test_the_source_keeps_to_its_layers():
         ("stages/predict", "def f():\n    from . import simulate"),
         ("stages/predict", "import orthosurv_cli.experiments.job"),
         ("experiments/job", "from orthosurv_cli import cli"),
-        ("feedback", "from orthosurv_cli.cli.text import cell"),
-        ("scores/grid", "from orthosurv_cli.feedback import warn"),
+        ("base/feedback", "from orthosurv_cli.cli.main import main"),
         ("scores/grid", "import pandas"),
     ],
 )

@@ -14,7 +14,7 @@ TERMINAL = {"TERM": "xterm", "COLUMNS": "100", "TTY_COMPATIBLE": "", "TTY_INTERA
 HIDE_CURSOR, SHOW_CURSOR, ERASE_LINE = "\x1b[?25l", "\x1b[?25h", "\x1b[2K"
 NESTED_BARS = """
 from orthosurv_cli.cli.main import main
-from orthosurv_cli.feedback import progress, warn
+from orthosurv_cli.base.feedback import progress, warn
 from orthosurv_cli.stages import status
 
 def run(_):

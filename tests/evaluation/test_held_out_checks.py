@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from orthosurv_cli.inference.ranking import Ranking, areas, toc
-from orthosurv_cli.inference.ranking_refit import SequentialRefit, assign_blocks
-from orthosurv_cli.inference.validation import Yardstick, calibration_slope, excess_loss, group_effects
-from orthosurv_cli.inference.validation_heterogeneity import p_values, z_scores
+from orthosurv_cli.analysis.sequential_refit import SequentialRefit, assign_blocks
+from orthosurv_cli.inference.heterogeneity.constant_effect import p_values, z_scores
+from orthosurv_cli.inference.heterogeneity.ranking import Ranking, areas, toc
+from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick, calibration_slope, excess_loss, group_effects
 from orthosurv_cli.models.features import Features
 from orthosurv_cli.models.nuisance.problem import HazardProblem
 from orthosurv_cli.scores.grid import build_grid

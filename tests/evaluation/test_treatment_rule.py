@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from orthosurv_cli.inference import policy
-from orthosurv_cli.inference.policy import Leaf, learn_rule, rule_value
-from orthosurv_cli.inference.policy_conditions import Condition, ladders
-from orthosurv_cli.inference.validation import Yardstick
+from orthosurv_cli.inference.heterogeneity import policy
+from orthosurv_cli.inference.heterogeneity.policy import Leaf, learn_rule, rule_value
+from orthosurv_cli.inference.heterogeneity.policy_conditions import Condition, ladders
+from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
 
 
 def patients(rng, rows):

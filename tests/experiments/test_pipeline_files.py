@@ -6,7 +6,7 @@ from experiments.sweeps import write_pipeline
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.experiments.pipeline import bundled_pipelines, read_pipeline
 from orthosurv_cli.experiments.stage_settings import SECTIONS, stage_fields
 from orthosurv_cli.experiments.steps import cell_steps

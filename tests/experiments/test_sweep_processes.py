@@ -15,7 +15,7 @@ from commands import EXECUTABLE, refuse, succeed
 from experiments.sweeps import HELD_WEIGHT, artifacts_of, held_jobs, tidy, write_pipeline
 from runs.processes import has_ended, wait_until
 
-from orthosurv_cli.threads import SINGLE_THREADED
+from orthosurv_cli.base.threads import SINGLE_THREADED
 
 HELD = {"fit-second-stage": {"learner": ["DR", "held.py:weight"]}}
 

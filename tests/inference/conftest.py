@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from orthosurv_cli.cohort import Cohort
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.learner_scores import LearnerScores
 from orthosurv_cli.scores.target import Target
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from orthosurv_cli.inference.averages import weighted_average
+from orthosurv_cli.inference.estimate import weighted_average
 
 seeds = st.integers(0, 10_000)
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from orthosurv_cli.inference.caveats import checked_average, messages
+from orthosurv_cli.inference.averages.caveats import checked_average, messages
+from orthosurv_cli.inference.averages.subgroups import subgroup_averages
 from orthosurv_cli.inference.groups import Groups
-from orthosurv_cli.inference.subgroups import subgroup_averages
 from orthosurv_cli.scores.target import Target
 
 ROWS = 400

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from orthosurv_cli.cohort import Cohort
-from orthosurv_cli.inference.adjusted_curves import adjusted_curves, critical_value
-from orthosurv_cli.inference.averages import weighted_average
+from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.inference.averages.adjusted_curves import adjusted_curves, critical_value
+from orthosurv_cli.inference.estimate import weighted_average
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
 from orthosurv_cli.scores.target import Target
 

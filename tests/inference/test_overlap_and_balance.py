@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from orthosurv_cli.cohort import Cohort
-from orthosurv_cli.inference import overlap
-from orthosurv_cli.inference.balance import balance_table
-from orthosurv_cli.inference.supported_horizon import last_supported
+from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.inference.overlap import chances as overlap
+from orthosurv_cli.inference.overlap.balance import balance_table
+from orthosurv_cli.inference.overlap.supported_horizon import last_supported
 from orthosurv_cli.scores.target import Target
 
 

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orthosurv_cli.errors import InputError
-from orthosurv_cli.inference.importance import importance
-from orthosurv_cli.inference.projection import Design, project
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.inference.averages.projection import Design, project
+from orthosurv_cli.inference.heterogeneity.importance import importance
 
 
 @given(st.integers(0, 10_000), st.booleans())

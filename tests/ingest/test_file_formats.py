@@ -8,8 +8,9 @@ import pyreadstat
 import pytest
 from ingest.studies import assert_is_study, study, with_cell
 
-from orthosurv_cli.ingest import decoding, table
-from orthosurv_cli.limits import MAX_COLUMNS
+from orthosurv_cli.base.limits import MAX_COLUMNS
+from orthosurv_cli.cohort import table
+from orthosurv_cli.files import decoding
 
 BASE = study()
 CLEAN = BASE.to_csv(index=False)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from ingest.studies import assert_is_study, study, with_cell
 
-from orthosurv_cli.limits import MAX_LEVELS
+from orthosurv_cli.base.limits import MAX_LEVELS
 
 BASE = study()
 NOISE = np.random.default_rng(1).normal(size=60)

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from ingest.studies import study
 
-from orthosurv_cli.cohort import Covariate
-from orthosurv_cli.errors import InputError
-from orthosurv_cli.feedback import recorded_warnings
-from orthosurv_cli.ingest.new_rows import read_new_rows
-from orthosurv_cli.ingest.options import ReadOptions
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.cohort.cohort import Covariate
+from orthosurv_cli.cohort.new_rows import read_new_rows
+from orthosurv_cli.cohort.options import ReadOptions
+from orthosurv_cli.reporting.notices.wording import recorded_warnings
 
 AGE, SITE = Covariate("age", "numeric"), Covariate("site", "categorical", ("Bern", "Lyon", "Oslo"))
 

@@ -11,14 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from ingest.studies import study
 
-from orthosurv_cli.cohort import Covariate
-from orthosurv_cli.errors import InputError
-from orthosurv_cli.ingest.dates import elapsed
-from orthosurv_cli.ingest.importing import import_cohort
-from orthosurv_cli.ingest.new_rows import read_new_rows
-from orthosurv_cli.ingest.options import ReadOptions
-from orthosurv_cli.ingest.reading import read_table
-from orthosurv_cli.ingest.study import Study
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.cohort.building import import_cohort
+from orthosurv_cli.cohort.cohort import Covariate
+from orthosurv_cli.cohort.dates import elapsed
+from orthosurv_cli.cohort.new_rows import read_new_rows
+from orthosurv_cli.cohort.options import ReadOptions
+from orthosurv_cli.cohort.roles import Study
+from orthosurv_cli.files.reading import read_table
 
 LEVELS = ("a,b", "c;d", 'say "hi"', "été", "=1+1", "<=20", "x|y", "it's")
 NUMBER = Covariate("x", "numeric")

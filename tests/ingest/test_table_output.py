@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from orthosurv_cli.errors import InputError
-from orthosurv_cli.table_output import check_output_path, write_table
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.files.table_output import check_output_path, write_table
 
 
 @pytest.mark.parametrize("name", ["t.csv", "t.CSV.gz", "t.tsv", "t.tsv.gz", "t.parquet"])

@@ -9,10 +9,10 @@ import pytest
 from runs.processes import completed
 from runs.small_runs import drafts, put, texts
 
-from orthosurv_cli.artifacts.atomic import atomic_file, exchange
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.writing import write_artifact
-from orthosurv_cli.errors import ArtifactError, InputError
+from orthosurv_cli.base.errors import ArtifactError, InputError
+from orthosurv_cli.files.atomic import atomic_file, exchange
 
 
 @pytest.mark.parametrize("swap", ["exchange", "rename"])

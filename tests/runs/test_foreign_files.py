@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from runs.small_runs import CHAIN, SIMULATE, drafts, fit_chain, put, snapshot, states, texts
 
 from orthosurv_cli.artifacts import workspace
-from orthosurv_cli.errors import ArtifactError
+from orthosurv_cli.base.errors import ArtifactError
 
 
 @pytest.fixture(params=["exchange", "two renames", "no hard links"])

@@ -6,9 +6,9 @@ import signal
 import psutil
 import pytest
 
-from orthosurv_cli.errors import InputError, OrthosurvError
-from orthosurv_cli.feedback import recorded_warnings
+from orthosurv_cli.base.errors import InputError, OrthosurvError
 from orthosurv_cli.models.workers import Task, Workers, stop_idle_workers
+from orthosurv_cli.reporting.notices.wording import recorded_warnings
 
 
 def result(function, *arguments, library="user"):
@@ -56,7 +56,7 @@ def test_printing_and_reading_in_a_worker_do_not_disturb_its_pipes(capfd):
 
 def test_bad_input_arrives_as_itself_and_a_bug_with_its_traceback():
     with pytest.raises(InputError, match="does not name an object"):
-        result("orthosurv_cli.user_code:load_object", "nothing")
+        result("orthosurv_cli.base.user_code:load_object", "nothing")
     with pytest.raises(RuntimeError, match="ZeroDivisionError"):
         result("operator:truediv", 1, 0)
 
@@ -80,5 +80,5 @@ def test_a_library_that_cannot_load_is_named(tmp_path, monkeypatch):
 
 def test_a_warning_from_a_task_on_a_thread_is_recorded():
     with recorded_warnings() as warnings:
-        result("orthosurv_cli.feedback:warn", "careful", library="numpy")
+        result("orthosurv_cli.base.notices:warn", "careful", library="numpy")
     assert warnings == ["careful"]

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scores.finite_population import GRIDS
 
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.scores.follow_up import check_horizons, default_horizon
 from orthosurv_cli.scores.grid import build_grid
 from orthosurv_cli.scores.observations import observe

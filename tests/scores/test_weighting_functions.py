@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from plain_scores import LEARNERS
 
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.scores.target import Target, learner_name
 from orthosurv_cli.scores.weighting import FunctionWeighting, ProductWeighting
 

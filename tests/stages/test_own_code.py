@@ -11,8 +11,8 @@ import pytest
 from commands import invoke
 from small_runs import trial
 
-from orthosurv_cli.errors import InputError
-from orthosurv_cli.user_code import load_object
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.user_code import load_object
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 OWN_MODELS = Path(__file__).with_name("own_models.py")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.models import user_models
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit, choose_steps
 from orthosurv_cli.models.features import Parameters

@@ -7,7 +7,7 @@ in both kinds of step.
 
 import numpy as np
 
-from orthosurv_cli.errors import InputError
+from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.models import user_models
 from orthosurv_cli.models.features import Parameters
 from orthosurv_cli.models.nuisance.problem import SCORE_RANGE, HazardProblem

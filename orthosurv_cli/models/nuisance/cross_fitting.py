@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from orthosurv_cli.feedback import progress
+from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.models.features import Parameters
 from orthosurv_cli.models.folds import split_for_stopping
 from orthosurv_cli.models.nuisance.blend import BACK_ENDS, Blend, function_of, likeliest_weights

@@ -1,0 +1,156 @@
+"""Learners by name, turned into scores for a whole cohort."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.threads import available_cores
+from orthosurv_cli.base.user_code import load_object
+from orthosurv_cli.models.effect.smoothing import smooth
+from orthosurv_cli.models.encoding import Encoder
+from orthosurv_cli.scores.efficiency import Choice, average_variance, choose_learner, inverse_variance
+from orthosurv_cli.scores.marginal import marginal_overlap
+from orthosurv_cli.scores.orthogonal import Scorer, Scores
+from orthosurv_cli.scores.target import CUSTOM_PREFIX, Target, available_learners, parse_learners
+from orthosurv_cli.scores.weighting import FunctionWeighting, ProductWeighting, Weighting
+
+Result = TypeVar("Result")
+
+
+class Learners:
+    """`texts` are learners as the user typed them; `names` are their stored spellings."""
+
+    def __init__(
+        self,
+        study: Study,
+        target: Target,
+        texts: Sequence[str],
+        *,
+        clip: float | None = None,
+        horizons: Sequence[float] | None = None,
+        threads: int | None = 1,
+    ) -> None:
+        self.study, self.target, self.clip = study, target, clip
+        self.horizons = tuple(study.horizons if horizons is None else horizons)
+        self._threads = threads or available_cores()
+        study.covariates(target)
+        asked = parse_learners(texts, target, study.ties)
+        if "plugin" in asked:
+            raise InputError("The plug-in has no orthogonal scores, so this command cannot use it. Choose DR or T.")
+        self.names = list(asked)
+        self._custom = {name: _load_weighting(text) for name, text in asked.items() if name.startswith(CUSTOM_PREFIX)}
+
+    def resolved(self, name: str) -> str:
+        """The learner whose weights this one has: itself, unless it is `auto`."""
+        return self.choice.learner if name == "auto" else name
+
+    def chunks(self) -> Iterator[tuple[slice, dict[str, Scores]]]:
+        """Each learner's scores [row, horizon] for consecutive chunks of rows."""
+        learners = {name: self.resolved(name) for name in self.names}
+        reweightings = {name: self._reweighting(name) for name in learners.values()}
+
+        def score(rows: slice, scorer: Scorer) -> tuple[slice, dict[str, Scores]]:
+            scores = {}
+            for name, parts in reweightings.items():
+                weighting = self._weighting("DR" if parts else name)
+                columns = [scorer.scores(self.target, weighting, horizon) for horizon in self.horizons]
+                scores[name] = Scores.join(columns, as_columns=True)
+                if parts:
+                    scores[name] = scores[name].reweighted(*(part[rows] for part in parts))
+            return rows, {name: scores[learner] for name, learner in learners.items()}
+
+        return self._each_chunk(score)
+
+    def scores(self) -> dict[str, Scores]:
+        """Each learner's scores [row, horizon] for all rows at once."""
+        chunks = [scores for _, scores in self.chunks()]
+        return {name: Scores.join([chunk[name] for chunk in chunks]) for name in self.names}
+
+    @cached_property
+    def variance(self) -> np.ndarray:
+        """[row, horizon]: the DR score's variance, as the nuisances imply it."""
+        return self._table(lambda scorer, horizon: scorer.variance(self.target, horizon))
+
+    @cached_property
+    def plugin(self) -> np.ndarray:
+        return self._table(lambda scorer, horizon: scorer.plugin(self.target, horizon))
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """[row, horizon, 5]: π, S1, S0, G1 and G0 just before each horizon."""
+        return self._table(lambda scorer, horizon: scorer.point(horizon).T)
+
+    @cached_property
+    def choice(self) -> Choice:
+        """What `auto` stands for, and why."""
+        candidates = [
+            *available_learners(self.target, self.study.ties),
+            *([] if self.target.given else ["IV"]),
+        ]
+        weight = self.study.cohort.unit_weight
+        return choose_learner(
+            {name: average_variance(self.weights(name), self.variance, weight) for name in candidates}
+        )
+
+    def weights(self, name: str) -> np.ndarray:
+        """f [row, horizon], without the cost of the scores."""
+        if parts := self._reweighting(name):
+            return parts[0]
+        weighting = self._weighting(name)
+        return np.column_stack([weighting.evaluate(point)[0] for point in self.points.transpose(1, 2, 0)])
+
+    def _weighting(self, name: str) -> Weighting:
+        return self._custom.get(name) or ProductWeighting.named(name, self.target.arm)
+
+    def _reweighting(self, name: str) -> tuple[np.ndarray, ...]:
+        """The arguments of `Scores.reweighted`, for learners that are made from DR's scores."""
+        if name == "IV":
+            return (inverse_variance(self.variance),) * 2
+        return self._marginal_parts if name == "T" and self.target.given else ()
+
+    @cached_property
+    def _marginal_parts(self) -> tuple[np.ndarray, ...]:
+        """f, ρ and τ̂(V) of the marginalized R-learner, from cross-fitted regressions on V."""
+        cohort, given = self.study.cohort, self.study.covariates(self.target)
+        features = Encoder.fit(given, tame=True).features(given)
+
+        def regress(values: np.ndarray) -> np.ndarray:
+            return smooth(features, values, cohort.unit_weight, self.study.folds).out_of_fold
+
+        # π(V) = E[π(X) | V], and π(X) is far less noisy than A. Its range bounds its mean.
+        full = self.points[:, 0, 0]
+        propensity = np.clip(regress(full), *np.quantile(full, [0.01, 0.99]))
+        scales = [self.target.scale(horizon) or 1.0 for horizon in self.horizons]
+        centre = np.column_stack(
+            [regress(plugin / scale) * scale for plugin, scale in zip(self.plugin.T, scales, strict=True)]
+        )
+        f, rho = marginal_overlap(propensity, cohort.treatment, self.target.arm)
+        return *(np.tile(part[:, None], len(scales)) for part in (f, rho)), centre
+
+    def _table(self, column: Callable[[Scorer, float], np.ndarray]) -> np.ndarray:
+        chunks = self._each_chunk(lambda _, scorer: np.stack([column(scorer, time) for time in self.horizons], axis=1))
+        return np.concatenate(list(chunks))
+
+    def _each_chunk(self, function: Callable[[slice, Scorer], Result]) -> Iterator[Result]:
+        with ThreadPoolExecutor(self._threads) as executor:
+            pending: deque[Future[Result]] = deque()
+            for chunk in self.study.scorers(self.clip):
+                pending.append(executor.submit(function, *chunk))
+                if len(pending) > self._threads:
+                    yield pending.popleft().result()
+            yield from (future.result() for future in pending)
+
+
+def _load_weighting(text: str) -> FunctionWeighting:
+    if ":" not in text:
+        raise InputError(
+            f"Learner {text} has to be computed here, and orthosurv never loads code that a run names. "
+            f"Give its function yourself: --learner FILE.py:{text.removeprefix(CUSTOM_PREFIX)}"
+        )
+    return FunctionWeighting(load_object(text), text)

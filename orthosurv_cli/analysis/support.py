@@ -1,0 +1,75 @@
+"""How much the data say about a patient with given covariates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from orthosurv_cli.analysis.nuisances import NuisanceModels
+from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.cohort.cohort import Covariate
+from orthosurv_cli.models.effect import regression
+from orthosurv_cli.models.effect.smoothing import smooth
+from orthosurv_cli.models.features import Features, Parameters, nest, sigmoid, unnest
+from orthosurv_cli.scores.curves import TINY, Nuisances, curve
+from orthosurv_cli.scores.target import Target
+from orthosurv_cli.scores.weighting import G0, G1, PI
+
+LOW_SUPPORT = 0.1
+_RANGE_MARGIN = 0.05
+_LOGIT_SCALE = 4.0
+
+
+def observed_chances(study: Study, nuisances: Nuisances) -> np.ndarray:
+    """[arm, row, horizon]: the chance of being in that arm and still uncensored just before the horizon."""
+    uncensored = curve(nuisances.censoring_hazard)[:, [study.grid.steps_before(time) for time in study.horizons]]
+    in_arm = np.stack([1 - nuisances.propensity, nuisances.propensity])
+    return in_arm[:, :, None] * np.minimum(uncensored, 1).transpose(0, 2, 1)
+
+
+def support_score(chances: np.ndarray, target: Target) -> np.ndarray:
+    """The information in such a patient, where 1 is a patient of an uncensored 1:1 trial."""
+    if target.arm is not None:
+        return np.minimum(2 * chances[target.arm], 1)
+    return np.minimum(4 / np.sum(1 / np.maximum(chances, TINY), axis=0), 1)
+
+
+def needs_stand_in(models: NuisanceModels, target: Target) -> bool:
+    """Whether the nuisances cannot be applied to new rows, so that a regression must take their place."""
+    return bool(target.given) or not (models.are_built_in and models.know_propensity)
+
+
+def fit_stand_in(study: Study, features: Features, points: np.ndarray) -> Parameters:
+    """Additive regressions of the out-of-fold chances; `points` is [row, horizon, 5]."""
+    chances = np.stack([(1 - points[..., PI]) * points[..., G0], points[..., PI] * points[..., G1]])
+    chances = np.clip(chances, 1e-4, 1 - 1e-4)
+    # Given V this averages logits, not chances: the mean chance would hide that most such patients have none.
+    values = np.log(chances / (1 - chances)) / _LOGIT_SCALE
+    parameters: Parameters = {}
+    for arm, horizon in np.ndindex(2, points.shape[1]):
+        fit = smooth(features, values[arm, :, horizon], study.cohort.unit_weight, study.folds)
+        parameters |= nest(f"{arm}-{horizon:03}", fit.parameters)
+    return parameters
+
+
+def stand_in_chances(parameters: Parameters, x: np.ndarray) -> np.ndarray:
+    values = np.array([regression.predict(model, x) for model in unnest(parameters).values()])
+    values = values.reshape(2, -1, len(x)).transpose(0, 2, 1)
+    return sigmoid(values * _LOGIT_SCALE)
+
+
+def outside_training(covariates: pd.DataFrame, schema: list[Covariate], details: dict[str, Any]) -> np.ndarray:
+    """Rows with a new or rare level, a newly missing value, or a number well past the training range."""
+    outside = np.zeros(len(covariates), bool)
+    for covariate in schema:
+        values = covariates[covariate.name]
+        if not covariate.has_missing:
+            outside |= values.isna().to_numpy()
+        if covariate.kind == "categorical":
+            common = set(covariate.levels) - set(details["rare_levels"][covariate.name])
+            outside |= (values.notna() & ~values.isin(common)).to_numpy()
+        else:
+            low, high = details["ranges"][covariate.name]
+            margin = _RANGE_MARGIN * (high - low)
+            outside |= ((values < low - margin) | (values > high + margin)).to_numpy()
+    return outside

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, notices, limits, names, progress and users' code. Standard library only."""

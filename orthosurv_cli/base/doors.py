@@ -1,0 +1,86 @@
+"""The two doors to the core, and how each spells a setting: as a flag, or as a keyword.
+
+A message never holds a literal flag. It calls `option` or `step`, and the door that is in use spells it.
+"""
+
+import json
+import shlex
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class CommandLine:
+    run: str | None = None  # the run directory, where a command would have to name it
+
+    def option(self, name: str, value: Any) -> str:
+        flag = "--" + name.replace("_", "-")
+        return flag if value is None or value is True else f"{flag} {shlex.quote(as_typed(value))}"
+
+    def step(self, command: str, options: Mapping[str, Any]) -> str:
+        named = {**options, "run": self.run} if self.run else options
+        return " ".join(["orthosurv", command, *(self.option(*item) for item in named.items())])
+
+
+@dataclass(frozen=True)
+class Python:
+    keywords: Mapping[str, str] = field(default_factory=dict)  # those that are not spelt as their settings are
+
+    def option(self, name: str, value: Any) -> str:
+        keyword = self.keywords.get(name, name)
+        if value is None:
+            return f"`{keyword}`"
+        return f"{keyword}={as_typed(value) if isinstance(value, float) else repr(value)}"
+
+    def step(self, command: str, options: Mapping[str, Any]) -> str:
+        call = {"fit-nuisance": "SurvivalLearner", "fit-second-stage": "retarget"}.get(command, command)
+        known = () if call == "retarget" else ("estimand", "arm", "given")  # a fitted model has its target
+        return f"{call}({', '.join(self.option(*item) for item in options.items() if item[0] not in known)})"
+
+
+Door = CommandLine | Python
+_door: ContextVar[Door] = ContextVar("door")
+
+
+def current_door() -> Door:
+    return _door.get(CommandLine())
+
+
+@contextmanager
+def through(door: Door) -> Iterator[None]:
+    token = _door.set(door)
+    try:
+        yield
+    finally:
+        _door.reset(token)
+
+
+def option(name: str, value: Any = None) -> str:
+    """Such as `--drop-invalid` and `--folds 3`, or `drop_invalid=True` and `folds=3`."""
+    return current_door().option(name, value)
+
+
+def step(command: str, **options: Any) -> str:
+    """Such as `orthosurv summarize --learner T`, or `summarize(learner='T')`."""
+    return current_door().step(command, options)
+
+
+def by_door(*, command_line: str, python: str) -> str:
+    """For advice that differs in more than spelling."""
+    return python if isinstance(current_door(), Python) else command_line
+
+
+def as_typed(value: Any) -> str:
+    """A flag's value. A list is one of column names."""
+    if isinstance(value, list | tuple):
+        return ",".join(_quoted_name(str(name)) for name in value)
+    if isinstance(value, dict):
+        return json.dumps(value)
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _quoted_name(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if "," in name or name.startswith('"') else name

@@ -1,0 +1,1 @@
+"""A table in memory to a checked `Cohort`: roles, codings and screening."""

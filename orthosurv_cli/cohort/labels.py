@@ -1,0 +1,89 @@
+"""Cells to labels: categories, arms, event codes and clusters."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.phrases import counted, listed, quoted
+from orthosurv_cli.cohort.spelling import label_key, missing_keys, tidy
+from orthosurv_cli.cohort.table import Column, Table
+
+
+@dataclass(frozen=True)
+class Labels:
+    codes: np.ndarray  # each row's position in `names`; -1 where missing
+    names: list[str]  # each under its commonest spelling, in an order that spelling does not affect
+    merged: list[list[str]]  # spellings that were taken as one label
+    meanings: dict[str, str]  # a file's own names for its codes
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.names))
+
+    def position(self, text: str) -> int | None:
+        """Of the label that the user means by `text`."""
+        meanings = [self.meanings.get(name, name) for name in self.names]
+        for key in (tidy, label_key):
+            for spellings in (self.names, meanings):
+                if key(text) in (keys := [key(spelling) for spelling in spellings]):
+                    return keys.index(key(text))
+        return None
+
+    def shown(self, position: int) -> str:
+        name = self.names[position]
+        return f"{name} = {self.meanings[name]}" if name in self.meanings else name
+
+    def warn_of_merges(self, column: Column, remedy: str = "") -> None:
+        if self.merged:
+            groups = listed([" = ".join(map(quoted, spellings[:4])) for spellings in self.merged], 4)
+            warn(f"In {quoted(column.name)}, took these spellings as one label: {groups}.{remedy}")
+
+    def tally(self, positions: list[int] | None = None) -> str:
+        """Such as "'Dead' (12 rows), 'Alive' (30 rows)"."""
+        counts = self.counts
+        chosen = range(len(self.names)) if positions is None else positions
+        return listed([f"{quoted(self.shown(code))} ({counted(counts[code], 'row')})" for code in chosen], 12)
+
+
+def read_labels(table: Table, column: Column, *, exact: bool = False, doubtful_missing: bool = False) -> Labels:
+    """Spellings that differ only in case are one label, unless `exact`."""
+    codes, texts = column.distinct()
+    counts = np.bincount(codes, minlength=len(texts))
+    missing = missing_keys(table.options, doubtful=doubtful_missing)
+    spellings = [tidy(text) for text in texts.to_pylist()]
+    groups: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for position, spelling in enumerate(spellings):
+        if (key := label_key(spelling)) not in missing:
+            groups[key, spelling if exact else ""].append(position)
+    recoded, names, merged = np.full(len(texts), -1), [], []
+    for code, group in enumerate(sorted(groups)):
+        rows: dict[str, int] = defaultdict(int)
+        for position in groups[group]:
+            recoded[position] = code
+            rows[spellings[position]] += counts[position]
+        ranked = sorted(rows, key=lambda spelling: (-rows[spelling], spelling))
+        names.append(ranked[0])
+        if len(ranked) > 1:
+            merged.append(ranked)
+    return Labels(recoded[codes], names, merged, column.value_labels)
+
+
+def read_identifiers(column: Column) -> np.ndarray:
+    """As written, so that 007 stays 007; '' where the cell is empty."""
+    return np.asarray(pc.utf8_trim_whitespace(column.text()).to_numpy(zero_copy_only=False))
+
+
+def read_booleans(table: Table, column: Column) -> np.ndarray | None:
+    """1, 0 and NaN for a column of TRUE and FALSE; None for any other."""
+    if not column.is_text:
+        return None
+    values = dict.fromkeys(missing_keys(table.options), np.nan) | {"true": 1.0, "false": 0.0}
+    if not all(label_key(text or "") in values for text in column.cells[:20].to_pylist()):
+        return None
+    codes, texts = column.distinct()
+    positions = pc.index_in(pc.utf8_lower(pc.utf8_trim_whitespace(texts)), pa.array(list(values)))
+    return None if positions.null_count else np.array(list(values.values()))[positions.to_numpy()][codes]

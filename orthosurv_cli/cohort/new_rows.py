@@ -1,0 +1,121 @@
+"""New rows, encoded as the training rows were."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.limits import MAX_LEVELS
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.phrases import counted, quoted, quoted_list
+from orthosurv_cli.cohort.cohort import Covariate
+from orthosurv_cli.cohort.labels import read_booleans, read_identifiers
+from orthosurv_cli.cohort.numbers import read_numbers, refuse_infinite
+from orthosurv_cli.cohort.options import ReadOptions
+from orthosurv_cli.cohort.spelling import label_key, missing_keys, tidy
+from orthosurv_cli.cohort.table import Column, Table
+from orthosurv_cli.files.reading import read_table
+
+
+@dataclass(frozen=True)
+class NewRows:
+    covariates: pd.DataFrame  # the schema's columns in order; new levels follow the schema's
+    ids: np.ndarray | None  # text
+
+
+def read_new_rows(path: Path, schema: list[Covariate], options: ReadOptions, id_column: str | None = None) -> NewRows:
+    names = [covariate.name for covariate in schema]
+    table = read_table(path, options, [*names, id_column] if id_column else names, only_expected=True)
+    encoded: dict[str, np.ndarray | pd.Categorical] = {}
+    for covariate, column in zip(schema, _find_columns(table, names), strict=True):
+        if covariate.kind == "categorical":
+            encoded[covariate.name] = categories = _categories(table, column, covariate)
+            missing = categories.codes < 0
+        else:
+            encoded[covariate.name] = values = _numbers(table, column)
+            missing = np.isnan(values)
+        if missing.any() and not covariate.has_missing:
+            warn(
+                f"{quoted(covariate.name)} is missing in {counted(int(missing.sum()), 'row')} "
+                f"({table.places(missing)}) but never was in training, so those estimates are less reliable."
+            )
+    _warn_of_skipped_rows(table)
+    identifiers = table.find(id_column) if id_column else None
+    return NewRows(
+        pd.DataFrame(encoded, index=pd.RangeIndex(len(table)), copy=False),
+        None if identifiers is None else read_identifiers(identifiers),
+    )
+
+
+def _find_columns(table: Table, names: list[str]) -> list[Column]:
+    found = {name: table.find(name) for name in names}
+    claims = Counter(column.name for column in found.values() if column)
+    # With covariates 'T' and 't', the file's one column 't' must not stand in for both.
+    absent = [name for name, column in found.items() if not column or (claims[column.name] > 1 and column.name != name)]
+    if absent:
+        spare = [column for column in table.columns if column.name not in claims]
+        hint = replace(table, columns=spare).hint(absent[0]) if spare else ""
+        raise InputError(
+            f"{table.path} lacks {counted(len(absent), 'column')} that the model was trained on: "
+            f"{quoted_list(absent, 20)}. Add or rename {'it' if len(absent) == 1 else 'them'}. "
+            f"{hint if not claims or hint.startswith('Did') else ''}".strip()
+        )
+    return [column for column in found.values() if column]
+
+
+def _numbers(table: Table, column: Column) -> np.ndarray:
+    values = read_booleans(table, column)
+    if values is None:
+        values = read_numbers(table, column, "The column was numeric in training.")
+    refuse_infinite(table, column, values)
+    return values
+
+
+def _categories(table: Table, column: Column, covariate: Covariate) -> pd.Categorical:
+    codes, texts = column.distinct()
+    if len(texts) > 10 * MAX_LEVELS:
+        raise _too_many_levels(table, column, len(texts))
+    levels = {level: position for position, level in enumerate(covariate.levels)}
+    shared = Counter(label_key(level) for level in levels)
+    by_key = {label_key(level): position for level, position in levels.items() if shared[label_key(level)] == 1}
+    # A level that training kept, such as NA under --not-missing, is never missing here.
+    missing = missing_keys(table.options)
+    recoded = np.full(len(texts), -1)
+    for position, written in enumerate(texts.to_pylist()):
+        meaning = column.value_labels.get(written, written)
+        text = written if written in levels and meaning not in levels else meaning
+        text, key = text if text in levels else tidy(text), label_key(text)
+        if text in levels or key in by_key:
+            recoded[position] = levels[text] if text in levels else by_key[key]
+        elif key not in missing:
+            recoded[position] = by_key[key] = levels[text] = len(levels)
+    if len(levels) - len(covariate.levels) > MAX_LEVELS:
+        raise _too_many_levels(table, column, len(texts))
+    codes = recoded[codes]
+    if (is_new := codes >= len(covariate.levels)).any():
+        warn(
+            f"{quoted(covariate.name)} has levels that training never saw, in {is_new.sum():,} of "
+            f"{counted(len(table), 'row')}: {table.examples(column, is_new)}. Those estimates are less "
+            f"reliable. Training had {quoted_list(covariate.levels)}."
+        )
+    return pd.Categorical.from_codes(codes, categories=pd.Index(list(levels), dtype=str))
+
+
+def _too_many_levels(table: Table, column: Column, count: int) -> InputError:
+    return InputError(
+        f"Column {quoted(column.name)} of {table.path} has {count:,} different values, more than the limit "
+        f"of {MAX_LEVELS:,} levels. It was a category in training: check that it is the same column."
+    )
+
+
+def _warn_of_skipped_rows(table: Table) -> None:
+    """People paste results beside their rows, so a gap in the file would shift every estimate below it."""
+    if len(gaps := np.flatnonzero(np.diff(table.lines) > 1)):
+        warn(
+            f"{table.path.name} has lines that are not rows of data, first after line "
+            f"{table.lines[gaps[0]]}. The results count data rows only, so match them by `row` or by id, not "
+            "by line."
+        )

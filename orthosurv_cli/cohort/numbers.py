@@ -1,0 +1,180 @@
+"""Cells to numbers, with either decimal mark and with or without marks between thousands."""
+
+import shlex
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.phrases import quoted
+from orthosurv_cli.cohort.spelling import missing_keys, narrowed, tidy
+from orthosurv_cli.cohort.table import Column, Table
+
+_SAMPLE_ROWS = 2_000
+LARGEST = 1e30  # the models compute in single precision
+_OTHER_MARK = {".": ",", ",": "."}
+_NOTATION = {
+    mark: rf"(?i)^[+-]?(inf(inity)?|(\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+|[{mark}]\d+)(e[+-]?\d+)?"
+    rf"|(\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)[{mark}]\d*(e[+-]?\d+)?)$"
+    for mark, other in _OTHER_MARK.items()
+}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: np.ndarray  # float64; NaN where missing or unreadable
+    unreadable: np.ndarray  # mask of the cells that are neither numbers nor missing
+    ambiguity: str = ""  # why the values cannot be trusted without --decimal
+    warnings: list[str] = field(default_factory=list)
+
+    def accepted(self, table: Table, column: Column, remedy: str = "") -> np.ndarray:
+        """The values, once the column is known to be meant as numbers."""
+        if self.unreadable.any():
+            first = tidy(column.text()[int(self.unreadable.argmax())].as_py())
+            flag = f"--missing {shlex.quote(first)}" if quoted(first)[1:-1] == first else "--missing TEXT"
+            raise InputError(
+                f"Column {quoted(column.name)} of {table.path} should hold numbers, but has "
+                f"{table.examples(column, self.unreadable)}. Correct those cells, or read them as missing "
+                f"with {flag}. {remedy}".strip()
+            )
+        if self.ambiguity:
+            raise InputError(self.ambiguity)
+        for message in self.warnings:
+            warn(message)
+        return self.values
+
+
+def read_numbers(table: Table, column: Column, remedy: str = "") -> np.ndarray:
+    return parse_numbers(table, column).accepted(table, column, remedy)
+
+
+def refuse_infinite(table: Table, column: Column, values: np.ndarray) -> None:
+    if (infinite := np.abs(values) > LARGEST).any():
+        raise InputError(
+            f"Column {quoted(column.name)} of {table.path} has values that are infinite or beyond "
+            f"{LARGEST:g}: {table.examples(column, infinite)}. Correct them, or give their text to "
+            "--missing."
+        )
+
+
+def parse_numbers(table: Table, column: Column) -> Numbers:
+    if pa.types.is_integer(column.cells.type) or pa.types.is_floating(column.cells.type):
+        values = _floats(column.cells)
+        numbers = Numbers(values, np.zeros(len(values), bool))
+    else:
+        numbers = _parse_plain(table, column) or _parse_text(table, column)
+    for text in table.options.missing:  # so that -999 also covers -999.0
+        with suppress(ValueError):
+            numbers.values[numbers.values == float(text)] = np.nan
+    return numbers
+
+
+def _floats(cells: pa.Array) -> np.ndarray:
+    return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False, writable=True))
+
+
+def _parse_plain(table: Table, column: Column) -> Numbers | None:
+    """The quick way, for text as programs write it. None where anything needs a closer look."""
+    if not column.is_text or column.stored is not None or table.options.decimal_mark == ",":
+        return None
+    cells = column.cells
+    if "na" in missing_keys(table.options):
+        cells = pc.if_else(is_na, None, cells) if pc.any(is_na := pc.equal(cells, "NA")).as_py() else cells
+    try:
+        _floats(cells[:_SAMPLE_ROWS])  # failing is slow, so fail early
+        values = _floats(cells)
+    except pa.ArrowInvalid:
+        return None
+    if not _evidence(cells[:_SAMPLE_ROWS]) and pc.any(pc.match_substring(cells, ".")).as_py():
+        return None  # so far, each point could be a mark between thousands
+    return Numbers(values, np.zeros(len(values), bool))
+
+
+def _parse_text(table: Table, column: Column) -> Numbers:
+    codes, texts = column.distinct()
+    texts = _in_ascii(texts)
+    stored = np.full(len(codes), np.nan) if column.stored is None else column.stored
+    is_written = np.isnan(stored)
+    keys = pc.replace_substring(pc.utf8_lower(texts), "ß", "ss")  # as str.casefold
+    missing = np.asarray(pc.is_in(keys, pa.array(missing_keys(table.options))))
+    doubtful = np.asarray(pc.is_in(keys, pa.array(missing_keys(table.options, doubtful=True)))) & ~missing
+    is_open = ~missing & ~doubtful & (np.bincount(codes[is_written], minlength=len(texts)) > 0)
+    fits = {mark: _matches(texts, pattern) & is_open for mark, pattern in _NOTATION.items()}
+    either = fits["."] & fits[","] & _matches(texts, "[.,]")  # such as 1,234
+    rows_for = {mark: int(fits[mark][codes].sum()) for mark in fits}
+
+    mark, is_sure = table.options.decimal_mark, True
+    if mark is None and rows_for["."] != rows_for[","]:
+        mark = max(rows_for, key=lambda candidate: rows_for[candidate])
+    elif mark is None and either.any():
+        mark, is_sure = _mark_from_context(table, texts.filter(either), texts.filter(fits["."] & ~either))
+    mark = mark or "."
+    digits = pc.replace_substring_regex(pc.if_else(fits[mark], texts, None), f"[{_OTHER_MARK[mark]} ']", "")
+    values = np.where(is_written, _floats(pc.replace_substring(digits, ",", "."))[codes], stored)
+    unreadable = (is_open & ~fits[mark])[codes] & is_written
+
+    where = f"Column {quoted(column.name)} of {table.path.name}"
+    warnings, ambiguity = [], ""
+    if doubtful.any():
+        warnings.append(f"{where}: read as missing {table.examples(column, doubtful[codes])}.")
+    grouped = (either & _matches(texts, f"[{_OTHER_MARK[mark]}]"))[codes] & is_written
+    if not is_sure:
+        first = np.arange(len(codes)) == either[codes].argmax()
+        ambiguity = (
+            f"{where} has {table.examples(column, first)}, where the mark could be a decimal mark or could "
+            "separate thousands. Say which is the decimal mark: --decimal point or --decimal comma."
+        )
+    elif table.options.decimal_mark is None and grouped.any():
+        row = int(grouped.argmax())
+        warnings.append(
+            f"{where}: read {quoted(texts[codes[row]].as_py())} as {values[row]:.0f}, because other numbers "
+            f"in the file have the decimal mark {mark!r}. If that is wrong, give --decimal."
+        )
+    elif table.options.decimal_mark is None and mark == "," and "." in _file_evidence(table):
+        warnings.append(f"{where}: read commas as decimal marks, though other columns have decimal points.")
+    return Numbers(values, unreadable, ambiguity, warnings)
+
+
+def _mark_from_context(table: Table, either: pa.Array, plain: pa.Array) -> tuple[str, bool]:
+    """The decimal mark of a column that does not show it, and whether that is certain."""
+    if len(evidence := _file_evidence(table)) == 1:
+        mark = evidence.pop()
+    elif evidence or table.delimiter == ";" or _matches(either, ",").any():
+        return ".", False
+    else:
+        mark = "."
+    # 850, 1.204 and 2.310 are not decimals, whatever the other columns hold.
+    is_grouped = _matches(either, f"[{mark}]").all() and _matches(plain, r"^-?[1-9]\d\d$").any()
+    return mark, not (is_grouped and not _matches(plain, r"\d{4}").any())
+
+
+def _file_evidence(table: Table) -> set[str]:
+    marks: set[str] = set()
+    for column in table.columns:
+        if column.is_text:
+            sample = column.cells[:_SAMPLE_ROWS]
+            if column.stored is not None:
+                sample = sample.filter(np.isnan(column.stored[:_SAMPLE_ROWS]))
+            marks |= _evidence(pc.utf8_trim_whitespace(sample))
+    return marks
+
+
+def _evidence(texts: pa.Array) -> set[str]:
+    """The decimal marks that some of the texts can be read with, and not with the other."""
+    point, comma = (_matches(texts, _NOTATION[mark]) for mark in ".,")
+    return {mark for mark, alone in ((".", point & ~comma), (",", comma & ~point)) if alone.any()}
+
+
+def _matches(texts: pa.Array, pattern: str) -> np.ndarray:
+    return np.asarray(pc.match_substring_regex(texts, pattern).fill_null(False))
+
+
+def _in_ascii(texts: pa.Array) -> pa.Array:
+    texts = pc.utf8_trim_whitespace(texts)
+    odd = pc.match_substring_regex(texts, r"[^ -~]|  ")
+    tidied = [narrowed(text) for text in texts.filter(odd).to_pylist()]
+    return pc.replace_with_mask(texts, odd, pa.array(tidied, pa.string())) if tidied else texts

@@ -1,0 +1,182 @@
+"""Columns that would spoil a fit as covariates: identifiers, constants, and what gives the outcome away."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.phrases import quoted
+from orthosurv_cli.cohort.spelling import words
+
+_PERSON = "(patient|pat|pt|subject|subj|usubj|participant|person|individual|case|record)"
+_SUBJECT_NAME = re.compile(
+    rf"id|pid|mrn|uuid|eid|seqn|patient|subject|participant|{_PERSON}(id|identifier|no|nr|num|number|code)"
+)
+_ROW_NAME = re.compile(r"rownames?|row(id|no|num|number)?|index|obs|unnamed\d+|indexlevel\d+")
+_CODE_WORDS = {"id", "identifier", "code", "zip", "postcode"}
+_OUTCOME_WORDS = {
+    *("death", "dead", "died", "event", "outcome", "censored", "cnsr", "recur", "recurrence", "relapse"),
+    *("progression", "survival", "followup", "futime", "fustat", "pfs", "dfs", "rfs"),
+}
+_BASELINE_WORDS = {"prior", "previous", "prev", "history", "hx", "baseline", "family", "before", "pre"}
+_MOST_OUTCOME_CODES = 50
+_STAND_INS = (-9999, -999, -99, -9, 999, 9999, 99999, 999999)
+_ENOUGH_ROWS = 20  # fewer can show any of these patterns by chance
+_SAMPLE_ROWS = 20_000
+_LEAK_REMEDY = "Covariates must be known before treatment starts: leave it out of --covariates."
+
+
+class Unusable(Exception):
+    """Why a column is no covariate. With a remedy, it is refused where the user asked for it by name."""
+
+    def __init__(self, reason: str, remedy: str = "") -> None:
+        super().__init__(reason)
+        self.remedy = remedy
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    time: np.ndarray
+    event: np.ndarray
+    treatment: np.ndarray
+    cluster: np.ndarray | None = None
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        """Rows spread over the file, for checks that sort."""
+        return np.linspace(0, len(self.time) - 1, min(len(self.time), _SAMPLE_ROWS)).astype(int)
+
+
+def is_subject_name(name: str) -> bool:
+    return bool(_SUBJECT_NAME.fullmatch("".join(words(name))))
+
+
+def is_identifier_name(name: str) -> bool:
+    parts = words(name)
+    is_row_name = bool(_ROW_NAME.fullmatch("".join(parts)))
+    return is_subject_name(name) or is_row_name or bool({"id", "identifier"}.intersection(parts))
+
+
+def screen_levels(levels: int, filled_rows: int) -> None:
+    if filled_rows >= _ENOUGH_ROWS / 2 and levels > 0.9 * filled_rows:
+        raise Unusable("nearly every row has its own text, as in an identifier or a free-text note")
+
+
+def screen(name: str, values: np.ndarray | pd.Categorical, outcomes: Outcomes, *, is_named: bool) -> None:
+    """Raise Unusable, or warn of what only the user can judge."""
+    codes, distinct = pd.factorize(values)
+    missing = codes < 0
+    if missing.all():
+        raise Unusable("it is empty")
+    if len(distinct) == 1 and not missing.any():
+        raise Unusable("it is constant")
+    if isinstance(values, np.ndarray):
+        _screen_follow_up(name, values, outcomes)
+        if len(distinct) == len(values):
+            _screen_row_numbers(name, values, is_named=is_named)
+    _screen_indicators(name, codes + 1, outcomes)
+    if len(distinct) == 1:
+        warn(f"{quoted(name)} has one value, so all that it says is whether it is missing.")
+    parts = set(words(name))
+    if parts & _OUTCOME_WORDS and not parts & _BASELINE_WORDS:
+        warn(
+            f"{quoted(name)} is named like an outcome. A covariate that arose after treatment started biases "
+            "the effect: leave it out unless it was known by then."
+        )
+    if isinstance(values, np.ndarray):
+        warn_of_stand_ins(name, np.asarray(distinct))
+        if (parts & _CODE_WORDS or is_subject_name(name)) and len(distinct) > 2:
+            warn(f"{quoted(name)} is named like a code but read as a quantity. See --categorical.")
+
+
+def _screen_row_numbers(name: str, values: np.ndarray, *, is_named: bool) -> None:
+    if (values != np.round(values)).any():
+        return
+    is_run = len(values) >= _ENOUGH_ROWS and (values.min() in (0, 1) or values.min() > 1000)
+    is_run = is_run and (np.ptp(values) < 2 * len(values) or bool((np.diff(values) > 0).all()))
+    if is_identifier_name(name) and not (is_named and _ROW_NAME.fullmatch("".join(words(name)))):
+        raise Unusable("it is an identifier, with a different whole number in every row")
+    if is_run and not is_named:
+        raise Unusable("it numbers the rows, like an identifier (name it in --covariates to keep it)")
+    if is_run:
+        warn(f"{quoted(name)} numbers the rows, like an identifier. Leave it out unless it is a measurement.")
+
+
+def _screen_follow_up(name: str, values: np.ndarray, outcomes: Outcomes) -> None:
+    rows = outcomes.sample[~np.isnan(values[outcomes.sample])]
+    values, time = values[rows], outcomes.time[rows]
+    if len(rows) < _ENOUGH_ROWS / 2 or np.ptp(values) == 0 or np.ptp(time) == 0:
+        return
+    ranks = [pd.Series(column).rank() for column in (values, time)]
+    # A time that was rounded to months or years never decreases as the time grows.
+    is_rounded = len(rows) >= _ENOUGH_ROWS and len(np.unique(values)) > 2
+    is_rounded = is_rounded and bool((np.diff(values[np.lexsort((values, time))]) >= 0).all())
+    if (abs(correlation := ranks[0].corr(ranks[1])) > 0.999) or (is_rounded and correlation > 0.8):
+        raise Unusable("it is a copy of the follow-up time, perhaps in another unit", _LEAK_REMEDY)
+    is_equal = values == time
+    if len(np.unique(time[is_equal])) >= 5 and is_equal.mean() > 0.1 + _chance_of_equal(values, time) * 2:
+        warn(
+            f"{quoted(name)} looks like a later outcome: it equals the follow-up time in "
+            f"{is_equal.mean():.0%} of rows. Adjusting for it biases the effect: leave it out unless it was "
+            "known before treatment."
+        )
+    elif len(rows) >= _ENOUGH_ROWS and abs(correlation) > 0.95:
+        warn(
+            f"{quoted(name)} follows the follow-up time closely (rank correlation {correlation:.2f}). "
+            "Leave it out unless it was known before treatment."
+        )
+
+
+def _chance_of_equal(first: np.ndarray, second: np.ndarray) -> float:
+    shares = [pd.Series(column).value_counts(normalize=True) for column in (first, second)]
+    return float((shares[0] * shares[1]).sum())
+
+
+def _screen_indicators(name: str, codes: np.ndarray, outcomes: Outcomes) -> None:
+    """`codes` number the distinct values, with 0 for missing."""
+    # Many values that each fix the event are one subject's repeated rows, not a recoding of the outcome.
+    if codes.max() <= _MOST_OUTCOME_CODES and _determines(codes, outcomes.event):
+        raise Unusable("it is a copy of the event, which its value gives away in every row", _LEAK_REMEDY)
+    if _determines(np.minimum(codes, 1), outcomes.event):
+        raise Unusable("whether it is missing gives away the event in every row", _LEAK_REMEDY)
+    treatment = outcomes.treatment
+    if outcomes.cluster is not None and len(np.unique(codes)) > 2:
+        # A site's value, repeated on all its rows, is one piece of evidence.
+        distinct = ~pd.DataFrame({"cluster": outcomes.cluster, "code": codes, "arm": treatment}).duplicated().to_numpy()
+        codes, treatment = codes[distinct], treatment[distinct]
+    if _determines(codes, treatment) and len(np.unique(codes)) == 2:
+        raise Unusable("it is a copy of the treatment", "No effect can be told apart from it: leave it out.")
+    if _determines(codes, treatment) or _determines(np.minimum(codes, 1), treatment):
+        warn(
+            f"{quoted(name)} gives away the treatment in every row, so the arms do not overlap. Leave it out "
+            "if it describes the treatment; if it is a confounder, no effect can be estimated."
+        )
+
+
+def _determines(codes: np.ndarray, indicator: np.ndarray) -> bool:
+    """Whether each value occurs on one side only, where chance would rarely do that."""
+    rows = np.bincount(codes)
+    if len(rows) > len(codes) / 4 and rows.max() < len(codes) / 10:
+        return False  # a measurement that repeats only within pairs is not evidence enough
+    ones = np.bincount(codes, weights=indicator)
+    if ((ones > 0) & (ones < rows)).any():
+        return False
+    share, rows = indicator.mean(), rows[rows > 0]
+    with np.errstate(divide="ignore"):
+        log_chance = np.logaddexp(rows * np.log(share), rows * np.log1p(-share)).sum()
+    return bool(log_chance < np.log(1e-3 if len(rows) == 2 else 1e-6))
+
+
+def warn_of_stand_ins(name: str, values: np.ndarray) -> None:
+    extremes = {values.min(), values.max()}
+    for number in _STAND_INS:
+        if number in extremes and len(extremes) > 1:
+            rest = values[values != number]
+            if rest.min() >= 0 if number < 0 else rest.max() < number / 3:
+                warn(
+                    f"{quoted(name)} has the value {number}, far from its others ({rest.min():g} to "
+                    f"{rest.max():g}). If it means missing, give --missing {number}."
+                )

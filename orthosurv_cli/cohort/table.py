@@ -1,0 +1,145 @@
+"""A file's cells under their column names, not yet interpreted."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from orthosurv_cli.base.errors import InputError, did_you_mean
+from orthosurv_cli.base.limits import MAX_COLUMNS, MAX_ROWS
+from orthosurv_cli.base.phrases import listed, quoted, quoted_list
+from orthosurv_cli.cohort.options import ReadOptions
+from orthosurv_cli.cohort.spelling import name_key, tidy
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    cells: pa.Array  # text, integers or float64; a type that is none of these is refused on use
+    unnamed: bool = False
+    stored: np.ndarray | None = None  # among text cells, those that a workbook holds as numbers; else NaN
+    value_labels: dict[str, str] = field(default_factory=dict)  # Stata's and SPSS's names for codes
+
+    @property
+    def is_text(self) -> bool:
+        return bool(pa.types.is_string(self.cells.type))
+
+    def text(self) -> pa.Array:
+        """Every cell as text, with '' for an empty one."""
+        cells = self.cells
+        if pa.types.is_floating(cells.type):
+            is_whole = pc.and_(pc.equal(pc.floor(cells), cells), pc.less(pc.abs(cells), 1e18))
+            whole = pc.if_else(is_whole, cells, 0.0).cast(pa.int64(), safe=False).cast(pa.string())
+            rest = pc.if_else(pc.or_(is_whole, pc.is_nan(cells)), None, cells).cast(pa.string())
+            cells = pc.if_else(is_whole, whole, rest)
+        elif not (self.is_text or pa.types.is_integer(cells.type)):
+            raise InputError(f"Column {quoted(self.name)} holds {cells.type}, not numbers or text. Leave it out.")
+        return cells.cast(pa.string()).fill_null("")
+
+    def distinct(self) -> tuple[np.ndarray, pa.Array]:
+        """Each row's position among the distinct texts, and those texts."""
+        encoded = self.text().dictionary_encode()
+        return encoded.indices.to_numpy(), encoded.dictionary
+
+    def take(self, rows: np.ndarray) -> "Column":
+        stored = None if self.stored is None else self.stored[rows]
+        return replace(self, cells=self.cells.take(rows), stored=stored)
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    columns: list[Column]
+    lines: np.ndarray  # where each row is in the file, from 1
+    options: ReadOptions
+    delimiter: str | None = None  # for a text file
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """The rows where the mask is true."""
+        if rows.all():
+            return self
+        positions = np.flatnonzero(rows)
+        return replace(self, columns=[column.take(positions) for column in self.columns], lines=self.lines[rows])
+
+    def find(self, name: str) -> Column | None:
+        """The column with this name; failing that, the one that differs only in case or spacing."""
+        wanted = tidy(name)
+        if exact := next((column for column in self.columns if column.name == wanted), None):
+            return exact
+        near = [column for column in self.columns if name_key(column.name) == name_key(wanted)]
+        if len(near) > 1:
+            raise InputError(
+                f"{quoted(name)} could be any of the columns {quoted_list(column.name for column in near)} "
+                f"in {self.path}. Spell the name exactly as the file does."
+            )
+        return near[0] if near else None
+
+    def column(self, name: str, flag: str) -> Column:
+        if column := self.find(name):
+            return column
+        raise InputError(f"{self.path} has no column {quoted(name)} (given to {flag}). {self.hint(name)}")
+
+    def hint(self, name: str) -> str:
+        """What to try where a column was not found."""
+        names = [quoted(column.name)[1:-1] for column in self.columns]
+        layout = "--delimiter, --header-row or --encoding" if self.delimiter else "--sheet or --header-row"
+        hint = did_you_mean(name, names)
+        return hint if hint.startswith("Did") else f"{hint} If those are not its names, see {layout}."
+
+    def places(self, rows: np.ndarray) -> str:
+        """Where the masked rows are, such as 'lines 4, 9, 12'."""
+        lines = self.lines[rows]
+        unit = ("line" if self.delimiter else "row") + ("" if len(lines) == 1 else "s")
+        more = f" and {len(lines) - 8:,} more" if len(lines) > 8 else ""
+        return f"{unit} {', '.join(map(str, lines[:8]))}{more}"
+
+    def examples(self, column: Column, rows: np.ndarray) -> str:
+        """The distinct values in the masked rows, each with where it is."""
+        codes, texts = column.distinct()
+        found, first = np.unique(codes[rows], return_index=True)
+        shown = [
+            f"{quoted(tidy(texts[code].as_py()))} ({self.places(rows & (codes == code))})"
+            for code in found[np.argsort(first)][:4]
+        ]
+        return ", ".join(shown) + (f" and {len(found) - 4:,} other values" if len(found) > 4 else "")
+
+
+def named_columns(path: Path, columns: Sequence[Column]) -> list[Column]:
+    """The columns under tidy names that differ. One with neither a name nor a value is no column."""
+    named = []
+    for position, column in enumerate(columns, start=1):
+        if name := tidy(column.name):
+            named.append((position, replace(column, name=name)))
+        elif not blank_cells(column).all():
+            named.append((position, replace(column, name=f"unnamed column {position}", unnamed=True)))
+    for name, count in Counter(column.name for _, column in named).items():
+        if count > 1:
+            positions = listed([str(position) for position, column in named if column.name == name])
+            raise InputError(
+                f"{path} has duplicate headers: columns {positions} are each named {quoted(name)}. "
+                "Rename or remove all but one."
+            )
+    return [column for _, column in named]
+
+
+def blank_cells(column: Column) -> np.ndarray:
+    cells = column.cells
+    blank = pc.equal(pc.utf8_trim_whitespace(cells), "").fill_null(True) if column.is_text else cells.is_null()
+    return np.asarray(blank)
+
+
+def check_size(path: Path, *, rows: int = 0, columns: int = 0) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"{path} has more rows than the limit of {MAX_ROWS:,}. Split it, or use a sample.")
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{path} has {columns:,} columns, more than the limit of {MAX_COLUMNS:,}. "
+            "Save a copy with the columns that you need."
+        )

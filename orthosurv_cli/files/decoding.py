@@ -1,0 +1,122 @@
+"""A text file's bytes, whatever their encoding or compression, to UTF-8 with plain line ends."""
+
+import codecs
+import gzip
+import re
+import zlib
+from pathlib import Path
+
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.limits import MAX_TEXT_BYTES
+from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.phrases import quoted_list
+from orthosurv_cli.cohort.table import check_size
+
+GZIP_MAGIC = b"\x1f\x8b"
+_BLOCK_BYTES = 1 << 24
+_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
+_EAST_ASIAN = ["cp932", "cp949", "gbk", "big5"]
+
+
+def read_as_utf8(path: Path, encoding: str | None) -> bytes:
+    raw = _read_bytes(path)
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if chosen := marked or encoding or _unmarked_utf16(raw):
+        raw = _convert(path, raw, chosen)
+    if (position := raw.find(b"\0")) >= 0:
+        raise InputError(
+            f"{path} is not plain text: line {_line_of(raw, position)} holds a NUL byte. Save it again as "
+            "CSV or, if it is UTF-16, give --encoding utf-16-le or utf-16-be."
+        )
+    if not chosen and not raw.isascii():
+        try:
+            raw.decode()
+        except UnicodeDecodeError as error:
+            raw = _convert_code_page(path, raw, error.start)
+    raw = raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # DOS's end-of-file mark
+    return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+
+
+def _read_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        is_compressed = file.read(2) == GZIP_MAGIC
+    blocks, size, lines = [], 0, 0
+    try:
+        with gzip.open(path) if is_compressed else path.open("rb") as source:
+            while block := source.read(_BLOCK_BYTES):
+                blocks.append(block)
+                size, lines = size + len(block), lines + block.count(b"\n")
+                check_size(path, rows=lines - 1)
+                if max(size, path.stat().st_size) > MAX_TEXT_BYTES:
+                    raise InputError(
+                        f"{path} holds more text than the limit of {MAX_TEXT_BYTES:,} bytes. Save it as Parquet."
+                    )
+                if len(block) == _BLOCK_BYTES and b"\n" not in block and b"\r" not in block:
+                    raise InputError(
+                        f"{path} has a line of over {_BLOCK_BYTES:,} bytes, so it is not a table. Check the path."
+                    )
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path} is a damaged or truncated gzip file ({error}). Copy it again.") from error
+    return b"".join(blocks)
+
+
+def _unmarked_utf16(raw: bytes) -> str | None:
+    """Digits and separators fill every other byte with zero."""
+    even, odd = raw[:4096:2], raw[1:4096:2]
+    if odd.count(0) > len(odd) / 3 and even.count(0) < len(even) / 20:
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 3 and odd.count(0) < len(odd) / 20 else None
+
+
+def _convert(path: Path, raw: bytes, encoding: str) -> bytes:
+    try:
+        return raw.decode(encoding).encode()
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{path} is not {encoding} text: line {_line_of(raw, error.start)} holds the byte "
+            f"{raw[error.start]:#04x}. Give the right --encoding, or save the file as UTF-8."
+        ) from error
+    except (LookupError, ValueError) as error:
+        raise InputError(
+            f"--encoding {encoding!r} is not a text encoding. Try utf-8, utf-16, cp1252 or cp1251."
+        ) from error
+
+
+def _convert_code_page(path: Path, raw: bytes, first_bad: int) -> bytes:
+    """No file says which code page it is in. Numbers are the same in all, so guess, and show the guess."""
+    cells = (match.group() for match in re.finditer(rb'[^,;\t|"\r\n]+', raw[: first_bad + 1_000_000][-2_000_000:]))
+    samples = list(dict.fromkeys(cell for cell in cells if not cell.isascii()))[:500]
+    as_utf8 = [sample for sample in samples if "\ufffd" not in sample.decode(errors="replace")]
+    encoding = None if 2 * len(as_utf8) >= len(samples) else _likely_code_page(samples)
+    if encoding is None:
+        raise InputError(
+            f"{path} is not all UTF-8, nor clearly in one other encoding: line {_line_of(raw, first_bad)} "
+            f"holds the byte {raw[first_bad]:#04x}. Correct that line, or give --encoding, such as cp1252."
+        )
+    converted = _convert(path, raw, encoding)
+    examples = quoted_list((sample.decode(encoding, "replace") for sample in samples[:3]), 3)
+    warn(f"{path.name} is not UTF-8. Read as {encoding}, it has {examples}. If that is wrong, give --encoding.")
+    return converted
+
+
+def _likely_code_page(samples: list[bytes]) -> str | None:
+    text = b" ".join(samples)
+    # Western words have an accent here and there; other scripts have runs of high bytes.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", text):
+        inside_words = re.search(rb"[a-z][\xa5\xb3\xb9\xbe\xbf][a-z]", text)  # Polish letters, Western signs
+        return "cp1250" if inside_words else "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(text, cp_isolation=_CODE_PAGES + _EAST_ASIAN).best()
+    return best.encoding if best else None
+
+
+def _line_of(raw: bytes, position: int) -> int:
+    return (raw.count(b"\n", 0, position) or raw.count(b"\r", 0, position)) + 1

@@ -1,0 +1,1 @@
+"""How large is the effect on average: overall, over time, in subgroups and along covariates?"""

@@ -1,0 +1,98 @@
+"""Each arm's adjusted survival and the effect over time, with simultaneous bands."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.optimize import isotonic_regression
+
+from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.inference.averages.caveats import welch_units
+from orthosurv_cli.inference.estimate import LEVEL, Estimate, weighted_average
+from orthosurv_cli.inference.overlap.chances import arms_of
+from orthosurv_cli.scores.follow_up import ARM_NAMES
+from orthosurv_cli.scores.orthogonal import Scorer
+from orthosurv_cli.scores.target import Target
+from orthosurv_cli.scores.weighting import ProductWeighting
+
+_DRAWS = 10_000
+_LEAST_COUNT = 5  # events so far, and patients at risk: with fewer a normal band does not hold
+
+
+def curve_scores(scorer: Scorer, treatment: np.ndarray, target: Target, learner: str, times: np.ndarray) -> np.ndarray:
+    """[4, row, time]: ρ, then ρφ for survival under control, for survival under treatment and for the target.
+
+    The learner is DR or T, whose weights do not change with time, so that a curve has one population.
+    """
+    weighting, columns = ProductWeighting.named(learner), []
+    for time in times:
+        both = scorer.scores(Target(), weighting, time)
+        # The difference's correction to the plug-in comes from the patient's own arm alone.
+        correction = (both.rho_phi - both.rho * both.plugin) * (2.0 * treatment - 1)
+        arms = [both.rho * scorer.plugin(Target(arm=arm), time) + (treatment == arm) * correction for arm in (0, 1)]
+        own = both if target == Target() else scorer.scores(target, weighting, time)
+        columns.append([both.rho, *arms, own.rho_phi])
+    return np.array(columns).transpose(1, 2, 0)
+
+
+def adjusted_curves(
+    scores: np.ndarray, times: np.ndarray, cohort: Cohort, target: Target, seed: int
+) -> dict[str, dict[str, Any]]:
+    """`control`, `treated` and `effect`, each with a band of its own, from `curve_scores`."""
+    survival = [Target(arm=0), Target(arm=1)]
+    curves = {}
+    for name, own, rho_phi in zip((*ARM_NAMES, "effect"), (*survival, target), scores[1:], strict=True):
+        in_arms = [cohort.treatment == arm for arm in arms_of(own)]
+        average = weighted_average(scores[0], rho_phi, cohort.unit_weight, cohort.cluster)
+        average = replace(
+            average,
+            influence=np.where(_has_enough(cohort, in_arms, own, times), average.influence, np.nan),
+            units=np.minimum(average.units, welch_units(in_arms, cohort.cluster)),
+        )
+        critical = critical_value(average, seed)
+        margin, scale = critical * average.std_error, np.array([own.scale(time) for time in times])
+        lines = [average.estimate, average.estimate - margin, average.estimate + margin]
+        if own in survival:
+            lines = _non_increasing(*lines)
+        shown = np.clip(lines, own.bounds[0] * scale, own.bounds[1] * scale)
+        curves[name] = dict(zip(("estimate", "band_low", "band_high"), shown, strict=True)) | {
+            "unconstrained": average.estimate,
+            "std_error": average.std_error,
+            "critical_value": critical,
+        }
+    return curves
+
+
+def critical_value(estimate: Estimate, seed: int) -> float:
+    """The multiple of the standard errors that covers every column at once, by the multiplier bootstrap.
+
+    With a standard normal multiplier for each unit, the sums of influence values are exactly normal with
+    their sample covariance. They are drawn from that directly, at a cost that does not grow with the rows.
+    """
+    is_known = np.isfinite(estimate.std_error)
+    if not is_known.any():
+        return np.nan
+    scaled = estimate.influence[:, is_known] / estimate.std_error[is_known]
+    sizes, directions = np.linalg.eigh(scaled.T @ scaled)
+    root = (directions * np.sqrt(np.maximum(sizes, 0))) @ directions.T  # symmetric, so signs cannot matter
+    draws = np.random.default_rng(seed).standard_normal((_DRAWS, len(sizes))) @ root
+    tail = min(special.ndtr(-np.quantile(np.abs(draws).max(axis=1), LEVEL)), (1 - LEVEL) / 2)
+    return float(-special.stdtrit(estimate.freedom[is_known].min(), tail))
+
+
+def _has_enough(cohort: Cohort, in_arms: list[np.ndarray], target: Target, times: np.ndarray) -> np.ndarray:
+    events = np.sort(cohort.time[cohort.event & np.any(in_arms, axis=0)])
+    so_far = np.searchsorted(events, times, side="left" if target.estimand == "rmst" else "right")
+    at_risk = [own.sum() - np.searchsorted(np.sort(cohort.time[own]), times) for own in in_arms]
+    return np.asarray(np.min([so_far, *at_risk], axis=0) >= _LEAST_COUNT)
+
+
+def _non_increasing(estimate: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
+    """The nearest non-increasing curves. A band that held a non-increasing truth still holds it."""
+    lines = [line.copy() for line in (estimate, low, high)]
+    for line in lines:
+        if (is_known := np.isfinite(line)).any():
+            line[is_known] = isotonic_regression(line[is_known], increasing=False).x
+    # The estimate also answers to times that have no band, which can carry it outside.
+    return [lines[0], np.minimum(lines[1], lines[0]), np.maximum(lines[2], lines[0])]

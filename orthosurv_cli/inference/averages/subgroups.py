@@ -1,0 +1,40 @@
+"""Average effects within the groups of a covariate, and a test that they are equal."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from orthosurv_cli.inference.averages.caveats import can_be_tested, checked_average
+from orthosurv_cli.inference.estimate import Estimate
+from orthosurv_cli.inference.groups import Groups
+from orthosurv_cli.inference.learner_scores import LearnerScores
+
+
+def subgroup_averages(scores: LearnerScores, groups: Groups) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """A line for each group, and the test over those that have enough data."""
+    cohort, lines, tested = scores.cohort, [], []
+    for code, label in enumerate(groups.labels):
+        rows = groups.codes == code
+        average, caveats = checked_average(scores, rows)
+        counts = {
+            "rows": int(rows.sum()),
+            "treated": int(cohort.treatment[rows].sum()),
+            "events": int(np.sum(rows & cohort.event & (cohort.time <= scores.horizon))),
+        }
+        lines.append({"group": label} | counts | average.records()[0] | {"caveats": caveats})
+        if can_be_tested(caveats):
+            tested.append(average)
+    p_value = equality_p_value(Estimate.join(tested)) if len(tested) > 1 else np.nan
+    return lines, {"groups": len(groups), "groups_tested": len(tested), "p_value": p_value}
+
+
+def equality_p_value(averages: Estimate) -> float:
+    """Wald's test that all columns are equal, referred to Hotelling's distribution for the sake of few units."""
+    count = len(averages.estimate) - 1
+    differences = averages.combined(np.vstack([-np.ones(count), np.eye(count)]))
+    covariance, freedom = differences.influence.T @ differences.influence, averages.freedom.min() - count + 1
+    if freedom < 1 or np.linalg.matrix_rank(covariance, hermitian=True) < count:
+        return np.nan
+    statistic = differences.estimate @ np.linalg.solve(covariance, differences.estimate)
+    return float(special.fdtrc(count, freedom, statistic / count * freedom / (freedom + count - 1)))

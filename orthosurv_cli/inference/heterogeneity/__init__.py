@@ -1,0 +1,1 @@
+"""Does the effect vary, do predictions capture that, and whom should one treat?"""

@@ -1,0 +1,132 @@
+"""A treatment rule of at most two questions, and its value on rows that did not choose it."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from orthosurv_cli.inference.estimate import weighted_average
+from orthosurv_cli.inference.heterogeneity.policy_conditions import BINS, Condition, Ladder, ladders
+from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
+
+_MAX_LADDERS = 24
+_SMALLEST_LEAF = 0.05  # of the population
+_FEWEST_LEAF_ROWS = 20
+_SPLIT_COST = 0.5  # in standard errors of the total score
+_EVENTS_FOR_EQUAL_SAY = 1000
+
+
+@dataclass(frozen=True)
+class Leaf:
+    conditions: tuple[Condition, ...]
+    treat: bool
+
+    def holds(self, covariates: pd.DataFrame) -> np.ndarray:
+        return np.all([np.ones(len(covariates), bool), *(one.holds(covariates) for one in self.conditions)], axis=0)
+
+    def __str__(self) -> str:
+        return " and ".join(map(str, self.conditions)) or "everybody"
+
+
+def rewards(yardstick: Yardstick, prediction: np.ndarray, events: int) -> np.ndarray:
+    """Each row's gain from treatment: a model's steady view, giving way to the unbiased scores as events mount."""
+    say = events / (events + _EVENTS_FOR_EQUAL_SAY)
+    return yardstick.weight * (yardstick.f * prediction + say * (yardstick.rho_phi - yardstick.rho * prediction))
+
+
+def learn_rule(
+    covariates: pd.DataFrame, rows: np.ndarray, reward: np.ndarray, mass: np.ndarray, noise: float
+) -> list[Leaf]:
+    """The tree of depth 2 or less whose treated rows have the largest total reward, less a cost for each split.
+
+    `reward` and `mass` are those of `rows`, and `noise` is the standard error of their total score.
+    The search is exhaustive over binned covariates.
+    """
+    candidates = [one for _, column in covariates.items() for one in ladders(column, rows, reward) if one.splits]
+    candidates = sorted(candidates, key=lambda ladder: -_promise(ladder, reward))[:_MAX_LADDERS]
+    search = _Search(candidates, reward, mass, _SPLIT_COST * noise)
+    best, rule = max(reward.sum(), 0.0), [Leaf((), bool(reward.sum() > 0))]
+    for index, ladder in enumerate(candidates):
+        (low, low_splits), (high, high_splits) = search.sides(index)
+        totals = (low + high - search.cost)[: len(ladder.splits)]
+        if totals[cut := int(totals.argmax())] > best + search.rounding:
+            best, rule = totals[cut], []
+            sides = zip(ladder.splits[cut], (low_splits[cut], high_splits[cut]), (True, False), strict=True)
+            for condition, split, is_low in sides:
+                rule += search.leaves(condition, (ladder.bins <= cut) == is_low, split)
+    return rule
+
+
+def rule_value(rule: list[Leaf], covariates: pd.DataFrame, yardstick: Yardstick) -> dict[str, Any]:
+    """The mean gain over treating none and over treating all, and the effect in each leaf, on these rows."""
+    members = np.column_stack([leaf.holds(covariates) for leaf in rule])
+    treated = members[:, [leaf.treat for leaf in rule]].any(axis=1)
+    gains = yardstick.average(
+        np.column_stack([treated, treated - 1.0, np.ones(len(members))]) * yardstick.rho_phi[:, None]
+    )
+    rho, rho_phi = (members * part[:, None] for part in (yardstick.rho, yardstick.rho_phi))
+    effects = weighted_average(rho, rho_phi, yardstick.weight, yardstick.cluster).records()
+    share = yardstick.mass / max(yardstick.mass.sum(), 1e-300)
+    return {
+        "leaves": [
+            {"who": str(leaf), "treat": leaf.treat, "conditions": leaf.conditions, "share": share @ own} | effect
+            for leaf, own, effect in zip(rule, members.T, effects, strict=True)
+        ],
+        "treated_share": share @ treated,
+        "beats_both": bool(np.all(gains.interval[0][:2] > 0)),
+    } | dict(zip(("against_none", "against_all", "all_against_none"), gains.records(), strict=True))
+
+
+def _promise(ladder: Ladder, reward: np.ndarray) -> float:
+    """The largest gap that one split opens between the rewards on its two sides."""
+    return float(np.abs(np.cumsum(np.bincount(ladder.bins, reward - reward.mean()))).max())
+
+
+class _Search:
+    def __init__(self, candidates: list[Ladder], reward: np.ndarray, mass: np.ndarray, cost: float) -> None:
+        self._candidates, self._reward, self.cost = candidates, reward, cost
+        self.rounding = 1e-9 * np.abs(reward).sum()
+        self._least = np.array([_SMALLEST_LEAF * mass.sum(), _FEWEST_LEAF_ROWS])
+        size, count = BINS + 1, len(candidates)
+        # [first ladder, second ladder, first cut, second cut]: reward, mass and rows at or below both cuts.
+        self._below = np.empty((count, count, size, size, 3))
+        for first, second in combinations_with_replacement(range(count), 2):
+            cells = candidates[first].bins * size + candidates[second].bins
+            sums = np.stack([np.bincount(cells, part, size**2) for part in (reward, mass, None)], axis=-1)
+            self._below[first, second] = sums.reshape(size, size, 3).cumsum(axis=0).cumsum(axis=1)
+            self._below[second, first] = self._below[first, second].swapaxes(0, 1)
+
+    def sides(self, first: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each side of each cut of this ladder: its best value, and the split that gives it (−1 for none)."""
+        below = self._below[first].swapaxes(0, 1)
+        sides = []
+        for side in (below, below[-1] - below):
+            whole = side[:, :, -1:]
+            split = (self._value(side) + self._value(whole - side) - self.cost - self.rounding).reshape(len(side), -1)
+            options = np.column_stack([self._value(whole[:, 0, 0]), split])
+            sides.append((options.max(axis=1), options.argmax(axis=1) - 1))
+        return sides
+
+    def leaves(self, condition: Condition, rows: np.ndarray, split: int) -> list[Leaf]:
+        if split < 0:
+            return [Leaf((condition,), bool(self._reward[rows].sum() > 0))]
+        ladder, cut = self._candidates[split // (BINS + 1)], split % (BINS + 1)
+        return [
+            Leaf(_simplified(condition, second), bool(self._reward[rows & side].sum() > 0))
+            for second, side in zip(ladder.splits[cut], (ladder.bins <= cut, ladder.bins > cut), strict=True)
+        ]
+
+    def _value(self, sums: np.ndarray) -> np.ndarray:
+        return np.where(np.all(sums[..., 1:] >= self._least, axis=-1), np.maximum(sums[..., 0], 0), -np.inf)
+
+
+def _simplified(first: Condition, second: Condition) -> tuple[Condition, ...]:
+    """Two conditions on one covariate as one, where they are not the two ends of a range."""
+    if (first.covariate, first.is_above) != (second.covariate, second.is_above):
+        return first, second
+    levels = tuple(level for level in first.levels if level in second.levels)
+    thresholds = [one.threshold for one in (first, second) if one.threshold is not None]
+    threshold = (max if first.is_above else min)(thresholds, default=None)
+    return (Condition(first.covariate, first.missing and second.missing, threshold, first.is_above, levels),)

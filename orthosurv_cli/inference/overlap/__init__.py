@@ -1,0 +1,1 @@
+"""What can the data support: overlap, balance, calibration and the last horizon?"""

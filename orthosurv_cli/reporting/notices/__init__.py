@@ -1,0 +1,1 @@
+"""Notices in words, with each remedy spelt for the door in use."""

@@ -1,0 +1,1 @@
+"""Results as plain text, one module for each command."""

@@ -1,0 +1,1 @@
+"""What each step finds, as frozen values. `to_dict()` gives the JSON that the commands print and store."""
