@@ -21,7 +21,7 @@ PIPELINES := smoke rotterdam paper paper-defaults twins
 help:
 	@echo 'make demo            the main job on the rotterdam cancer registry, ending with a report'
 	@echo '                     (variables: RUN=$(RUN) LEARNERS="$(LEARNERS)" HORIZON=$(HORIZON) THREADS=)'
-	@echo 'make test            lint, types and tests; or just `make lint` or `make pytest`'
+	@echo 'make test            lint, layers, types and tests; or just `make lint` or `make pytest`'
 	@echo 'make install         build $(VENV), which every other target also does where needed'
 	@echo 'make benchmark       the accuracy and speed benchmarks'
 	@echo 'make NAME            run pipelines/NAME.yaml, one of: $(PIPELINES)'
@@ -40,6 +40,7 @@ test: lint pytest
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 pytest: $(INSTALLED)

@@ -39,7 +39,7 @@ class Case:
         return cls(problem, folder, test, len(cohort), seed)
 
     def pehe(self, estimate: np.ndarray | float, estimand: str, horizon: float) -> float:
-        truth = self.problem.population.truth(self.test, Target(estimand), horizon)
+        truth = self.problem.population.truth(self.test, Target.of(estimand), horizon)
         return float(np.mean((estimate - truth) ** 2))
 
     def data_command(self) -> list[str]:

@@ -59,17 +59,19 @@ def replicate(name: str, rows: int, seed: int, model: str, estimand: str, thread
         run = RunDirectory(folder)
         simulate.run(run, simulate.Settings(scenario, tuple(low_overlap), n=rows, n_test=1, seed=seed))
         fit_nuisance.run(run, fit_nuisance.Settings(model=model, seed=seed), threads)
-        result = summarize.run(run, summarize.Settings(learner=("DR", "T"), estimand=estimand, seed=seed), threads)
+        result = summarize.run(
+            run, summarize.Settings(learner=("DR", "T"), estimand=estimand, seed=seed), threads
+        ).to_dict()
     lines = []
     for line in result["average"]:
-        truth = true_average(name, Target(line["estimand"]), line["learner"], line["horizon"])
+        truth = true_average(name, Target.of(line["estimand"]), line["learner"], line["horizon"])
         lines.append(
             {"what": f"{line['estimand']} {line['learner']}", "truth": truth}
             | {key: line[key] for key in ("horizon", "estimate", "std_error", "caveats")}
             | {"covered": None if line["std_error"] is None else line["ci_low"] <= truth <= line["ci_high"]}
         )
     curves = result["curves"][0]
-    for key, target in (("control", Target(arm=0)), ("treated", Target(arm=1)), ("effect", Target(estimand))):
+    for key, target in (("control", Target(arm=0)), ("treated", Target(arm=1)), ("effect", Target.of(estimand))):
         band = zip(curves["times"], curves[key]["band_low"], curves[key]["band_high"], strict=True)
         held = [low <= true_average(name, target, "DR", time) <= high for time, low, high in band if low is not None]
         lines.append({"what": f"band {key}", "horizon": curves["times"][-1], "covered": all(held) if held else None})

@@ -8,8 +8,11 @@ import json
 import logging
 import os
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
+from orthosurv_cli.artifacts.cohort_files import save_data
+from orthosurv_cli.artifacts.manifest import Origin
 from orthosurv_cli.base.threads import SINGLE_THREADED
 
 os.environ.update(SINGLE_THREADED)
@@ -18,9 +21,7 @@ import numpy as np
 
 from benchmarks.cases import FIRST_REPORTED_SEED, WORK
 from benchmarks.problems import PROBLEMS
-from orthosurv_cli.artifacts.cohort_files import write_cohort
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.artifacts.writing import write_artifact
 from orthosurv_cli.base.feedback import logger
 from orthosurv_cli.base.plain import plain
 from orthosurv_cli.files.atomic import atomic_file
@@ -37,13 +38,13 @@ def replicate(name: str, rows: int, seed: int, models: list[str], threads: int) 
     population = PROBLEMS[name].population
     with tempfile.TemporaryDirectory() as folder:
         run = RunDirectory(folder)
-        with write_artifact(run, "data", command="orthosurv simulate", settings={"seed": seed}) as draft:
-            write_cohort(draft, population.draw(rows, 1, seed)[0])
-            draft.details["horizons"] = population.horizons
+        cohort = population.draw(rows, 1, seed)[0]
+        description = replace(cohort.description(), horizons=list(population.horizons))
+        save_data(run, Origin("orthosurv simulate", {"seed": seed}), cohort, description)
         fit_nuisance.run(run, fit_nuisance.Settings(model=models[0], seed=seed), threads)
         pseudo_outcomes.run_where_stale(run, pseudo_outcomes.Settings(), threads)
         fit_second_stage.run(run, fit_second_stage.Settings(model=models[1], seed=seed), threads)
-        result = evaluate.run(run, evaluate.Settings(seed=seed), threads)
+        result = evaluate.run(run, evaluate.Settings(seed=seed), threads).to_dict()
     return {"seed": seed, "heterogeneity": result["heterogeneity"], "validation": result["validation"]}
 
 

@@ -113,3 +113,8 @@ def curve_table(times, propensity, survival, uncensored, **columns):
         ],
         ignore_index=True,
     )
+
+
+def target_flags(target):
+    given = ["--given", ",".join(target.given)] * bool(target.given)
+    return ["--estimand", target.estimand.name, *["--arm", target.arm] * (target.arm is not None), *given]

@@ -6,7 +6,7 @@ import pytest
 from commands import invoke
 from small_runs import Run, each, trial
 
-from orthosurv_cli.inference import learner_scores
+from orthosurv_cli.analysis import learner_horizons
 from orthosurv_cli.scenarios.catalogue import population
 from orthosurv_cli.scores.target import Target
 
@@ -148,7 +148,7 @@ def test_results_depend_on_neither_threads_nor_memory_blocks_and_the_seed_moves_
     flags = ("--learner", "auto", "--by", "age")
     whole, reseeded = plain("summarize", *flags, "--threads", 2), plain("summarize", *flags, "--seed", 1)
     assert [key for key in whole if whole[key] != reseeded[key]] == ["curves"]
-    monkeypatch.setattr(learner_scores, "_BLOCK_CELLS", 1)
+    monkeypatch.setattr(learner_horizons, "_BLOCK_CELLS", 1)
     assert plain("summarize", *flags, "--threads", 1) == whole
 
 

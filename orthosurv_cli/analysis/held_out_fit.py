@@ -1,14 +1,14 @@
 """How well out-of-fold nuisances describe the data, tallied as they stream past."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
-from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.notices import Remedy, notify
+from orthosurv_cli.base.thresholds import LOW_CHANCE, VERY_LOW_CHANCE
 from orthosurv_cli.models.nuisance.problem import HazardProblem, score_of
+from orthosurv_cli.results.fits import NuisanceLoss
 
-_EXTREME_PROPENSITY = 0.05
 _TOLERATED_SHARE = 0.1
 
 
@@ -26,7 +26,7 @@ class HeldOutFit:
 
     def add(self, rows: slice, values: dict[str, np.ndarray]) -> None:
         propensity, kept = values["propensity"], self._is_held_out[rows]
-        for bound in (0.01, _EXTREME_PROPENSITY):
+        for bound in (VERY_LOW_CHANCE, LOW_CHANCE):
             self._extreme[bound] += int(np.sum(np.minimum(propensity, 1 - propensity) < bound))
         indices = np.arange(rows.start, rows.stop)[kept]
         for name, whole in self._problems.items() if len(indices) else ():
@@ -36,23 +36,19 @@ class HeldOutFit:
             self._sums[name, "loss"] += share * problem.loss(score_of(predicted, problem.is_atom))
             self._sums[name, "baseline_loss"] += share * problem.loss(self._baselines[name][:, self._folds[indices]])
 
-    def conclude(self) -> list[dict[str, Any]]:
-        """Each nuisance's negative log-likelihood per row, beside that with no covariates. Gives warnings."""
+    def conclude(self) -> list[NuisanceLoss]:
+        """Each nuisance's negative log-likelihood per row, beside that with no covariates. Gives notices."""
         rows = len(self._folds)
-        if self._extreme[_EXTREME_PROPENSITY] > _TOLERATED_SHARE * rows:
-            warn(
-                f"Poor treatment overlap: {self._extreme[_EXTREME_PROPENSITY] / rows:.0%} of rows have a propensity "
-                f"outside 0.05 to 0.95 ({self._extreme[0.01] / rows:.0%} outside 0.01 to 0.99). The average over "
-                "everybody (DR) leans on extrapolation; --learner T describes those who could get either treatment."
+        if self._extreme[LOW_CHANCE] > _TOLERATED_SHARE * rows:
+            share, very_low = (self._extreme[bound] / rows for bound in (LOW_CHANCE, VERY_LOW_CHANCE))
+            notify(
+                "extreme_propensities", Remedy({"learner": "T"}), kind="treatment", share=share, share_very_low=very_low
             )
         fits = []
         for name, problem in self._problems.items():
             loss, baseline = self._sums[name, "loss"], self._sums[name, "baseline_loss"]
             if loss - baseline > max(0.02 * abs(baseline), 10 / rows):
-                warn(
-                    f"The {name} model predicts held-out rows worse than no covariates would (loss {loss:.4g} against "
-                    f"{baseline:.4g}). It is overfitted or miscalibrated, or its rows are out of order."
-                )
+                notify("worse_than_no_covariates", nuisance=name, loss=loss, baseline_loss=baseline)
             count = int(problem.outcome.occurred.sum())
-            fits.append({"nuisance": name, "count": count, "loss": loss, "baseline_loss": baseline})
+            fits.append(NuisanceLoss(nuisance=name, count=count, loss=loss, baseline_loss=baseline))
         return fits

@@ -1,12 +1,15 @@
 """Nuisances that are given rather than fitted: a simulation's truth, or another program's predictions."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.phrases import number
+from orthosurv_cli.results.data import DataDescription
 from orthosurv_cli.scores.curves import TINY, Nuisances
 from orthosurv_cli.scores.grid import Grid, snap
 
@@ -44,6 +47,17 @@ def _just_before(times: np.ndarray, curve: np.ndarray, atoms: np.ndarray) -> np.
     return before
 
 
+def oracle_of(data: DataDescription) -> "Population":
+    from orthosurv_cli.scenarios.catalogue import population
+
+    if data.scenario is None or data.scenario == "twins":
+        raise InputError(
+            f"The oracle needs the true hazards, which are unknown for {data.scenario or 'imported'} data. "
+            f"Use {option('model', 'auto')}."
+        )
+    return population(data.scenario, data.low_overlap or ())
+
+
 def true_nuisances(population: "Population", grid: Grid, x: np.ndarray) -> Nuisances:
     ends = np.where(_precedes_atom(grid), np.nextafter(grid.ends, 0), grid.ends)
     event, censoring = (
@@ -53,12 +67,19 @@ def true_nuisances(population: "Population", grid: Grid, x: np.ndarray) -> Nuisa
     return Nuisances(population.propensity(x), event, censoring)
 
 
+@dataclass(frozen=True)
+class SuppliedTable:
+    lines: pd.DataFrame
+    name: str  # as messages call it
+    digest: str | None = None
+
+
 class SuppliedCurves:
     """A checked table with one line per subject and time; docs/extending.md describes it."""
 
-    def __init__(self, table: pd.DataFrame, name: str, grid: Grid, time: np.ndarray, treatment: np.ndarray) -> None:
-        self._name, self._grid = name, grid
-        table = self._numbers(table)
+    def __init__(self, supplied: SuppliedTable, grid: Grid, time: np.ndarray, treatment: np.ndarray) -> None:
+        self.name, self._grid = supplied.name, grid
+        table = self._numbers(supplied.lines)
         table = table.assign(time=snap(table["time"].to_numpy(), list(grid.ends))).sort_values(["row", "time"])
         self._times = np.unique(table["time"])
         self._check_shape(table, len(time))
@@ -92,7 +113,7 @@ class SuppliedCurves:
         return np.where(_precedes_atom(grid)[:, None], just_before[below], values)
 
     def _error(self, cause: str, remedy: str) -> InputError:
-        return InputError(f"{self._name} {cause}. {remedy}.")
+        return InputError(f"{self.name} {cause}. {remedy}.")
 
     def _numbers(self, table: pd.DataFrame) -> pd.DataFrame:
         if absent := [column for column in _COLUMNS if column not in table]:
@@ -140,4 +161,4 @@ class SuppliedCurves:
             raise self._error(f"has no time {number(absent)}, at which subjects leave", "Add it for every subject")
         if not self._grid.is_discrete and self._times[-1] < last:
             found = f"ends at time {number(self._times[-1])}, before the horizon {number(last)}"
-            raise self._error(found, "Extend it, in the data's own units, or lower --horizon")
+            raise self._error(found, f"Extend it, in the data's own units, or lower {option('horizon')}")

@@ -3,12 +3,14 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cached_property
+from contextvars import copy_context
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 
 from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.base.doors import by_door
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.threads import available_cores
 from orthosurv_cli.base.user_code import load_object
@@ -38,13 +40,19 @@ class Learners:
     ) -> None:
         self.study, self.target, self.clip = study, target, clip
         self.horizons = tuple(study.horizons if horizons is None else horizons)
-        self._threads = threads or available_cores()
+        self._texts, self._threads = texts, threads or available_cores()
         study.covariates(target)
         asked = parse_learners(texts, target, study.ties)
         if "plugin" in asked:
-            raise InputError("The plug-in has no orthogonal scores, so this command cannot use it. Choose DR or T.")
+            raise InputError("The plug-in has no orthogonal scores, so it cannot be used here. Choose DR or T.")
         self.names = list(asked)
         self._custom = {name: _load_weighting(text) for name, text in asked.items() if name.startswith(CUSTOM_PREFIX)}
+
+    def at(self, horizons: Sequence[float]) -> "Learners":
+        """The same learners on fewer horizons. `auto` stays what all the horizons made it."""
+        fewer = Learners(self.study, self.target, self._texts, clip=self.clip, horizons=horizons, threads=self._threads)
+        fewer.choice = self.choice
+        return fewer
 
     def resolved(self, name: str) -> str:
         """The learner whose weights this one has: itself, unless it is `auto`."""
@@ -140,8 +148,8 @@ class Learners:
     def _each_chunk(self, function: Callable[[slice, Scorer], Result]) -> Iterator[Result]:
         with ThreadPoolExecutor(self._threads) as executor:
             pending: deque[Future[Result]] = deque()
-            for chunk in self.study.scorers(self.clip):
-                pending.append(executor.submit(function, *chunk))
+            for rows, scorer in self.study.scorers(self.clip):
+                pending.append(executor.submit(copy_context().run, partial(function, rows, scorer)))
                 if len(pending) > self._threads:
                     yield pending.popleft().result()
             yield from (future.result() for future in pending)
@@ -149,8 +157,9 @@ class Learners:
 
 def _load_weighting(text: str) -> FunctionWeighting:
     if ":" not in text:
+        typed = by_door(command_line=f"--learner FILE.py:{text.removeprefix(CUSTOM_PREFIX)}", python="learner=function")
         raise InputError(
             f"Learner {text} has to be computed here, and orthosurv never loads code that a run names. "
-            f"Give its function yourself: --learner FILE.py:{text.removeprefix(CUSTOM_PREFIX)}"
+            f"Give its function yourself: {typed}"
         )
     return FunctionWeighting(load_object(text), text)

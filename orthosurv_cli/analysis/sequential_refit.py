@@ -13,7 +13,7 @@ from orthosurv_cli.models.features import Features, Parameters
 from orthosurv_cli.models.nuisance import additive
 from orthosurv_cli.models.nuisance.problem import HazardProblem, hazard
 from orthosurv_cli.scores.grid import Grid
-from orthosurv_cli.scores.orthogonal import plugin_value
+from orthosurv_cli.scores.orthogonal import plugin_table
 from orthosurv_cli.scores.target import Target
 
 BLOCKS = 5
@@ -62,5 +62,5 @@ class SequentialRefit:
             chunk = slice(start, start + _CHUNK_ROWS)
             score = additive.predict(self._models[block], self._problem.features.x[rows[chunk]])
             hazards = hazard(score, grid.is_atom).astype(float)
-            values[chunk] = np.column_stack([plugin_value(grid, hazards, target, time) for time in grid.horizons])
+            values[chunk] = plugin_table(grid, hazards, target)
         return values

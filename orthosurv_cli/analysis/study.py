@@ -1,42 +1,59 @@
-"""A run's cohort together with its out-of-fold nuisances."""
+"""A cohort together with its cross-fitted nuisances: all that scores are made from."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.artifacts.cohort_files import read_cohort
-from orthosurv_cli.artifacts.nuisance_files import read_folds, read_grid, read_predictions
-from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.analysis.nuisance_fit import NuisanceFit
+from orthosurv_cli.base.doors import option, step
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.cohort.cohort import Cohort
-from orthosurv_cli.scores.curves import Nuisances
+from orthosurv_cli.results.data import DataDescription
+from orthosurv_cli.scores.grid import Grid, snap
 from orthosurv_cli.scores.observations import Observations, observe
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP, Scorer
 from orthosurv_cli.scores.target import Target
 
 
+@dataclass(frozen=True)
 class Study:
-    """Opening one checks that `data` and `nuisance` are whole and current. Rows are read on first use."""
+    cohort: Cohort
+    data: DataDescription
+    fits: tuple[NuisanceFit, ...]  # one for each repeat of the cross-fitting
 
-    def __init__(self, run: RunDirectory) -> None:
-        self.run = run
-        self.nuisance = run.open("nuisance")
-        self.data = run.open("data")
-        self.inputs = [self.data, self.nuisance]
-        self.grid = read_grid(self.nuisance)
-        self.horizons = self.grid.horizons
-        self.ties: str = self.nuisance.details["ties"]
-        self.is_cross_fitted: bool = self.nuisance.details["cross_fitted"]
+    @property
+    def nuisances(self) -> NuisanceFit:
+        """Scores come from a single fit: whatever combines repeats takes them one at a time."""
+        (fit,) = self.fits
+        return fit
 
-    @cached_property
-    def cohort(self) -> Cohort:
-        return read_cohort(self.data)
+    @property
+    def grid(self) -> Grid:
+        return self.nuisances.grid
 
-    @cached_property
+    @property
+    def horizons(self) -> tuple[float, ...]:
+        return self.grid.horizons
+
+    @property
+    def ties(self) -> str:
+        return self.nuisances.description.ties
+
+    @property
+    def is_cross_fitted(self) -> bool:
+        return self.nuisances.description.cross_fitted
+
+    @property
     def folds(self) -> np.ndarray:
-        return read_folds(self.nuisance)
+        return self.nuisances.held_out.folds
+
+    @cached_property
+    def snapped_cohort(self) -> Cohort:
+        """For counting events up to a horizon: a time that differs from it only by rounding is that horizon."""
+        return replace(self.cohort, time=snap(self.cohort.time, self.horizons))
 
     @cached_property
     def observations(self) -> Observations:
@@ -51,17 +68,17 @@ class Study:
     def require_cross_fitting(self, purpose: str) -> None:
         if not self.is_cross_fitted:
             raise InputError(
-                f"{purpose} needs cross-fitted nuisances, but these come from --preset's single split, in which "
-                f"60% of the rows were predicted by a model trained on them. Run: {self.run.command('fit-nuisance')}"
+                f"{purpose} needs cross-fitted nuisances, but these come from {option('preset')}'s single split, in "
+                f"which 60% of the rows were predicted by a model trained on them. Run: {step('fit-nuisance')}"
             )
 
-    def nuisance_chunks(self) -> Iterator[tuple[slice, Nuisances]]:
-        return read_predictions(self.nuisance)
+    def require_room(self, target: Target) -> None:
+        if not any(target.scale(horizon) for horizon in self.horizons):
+            raise InputError(
+                f"The restricted mean up to time 0 is 0 for everybody. Refit with a later {option('horizon')}."
+            )
 
     def scorers(self, clip: float | None = None) -> Iterator[tuple[slice, Scorer]]:
         """A scorer for each consecutive chunk of rows. Any end of a grid step can serve as its horizon."""
-        for rows, nuisances in self.nuisance_chunks():
-            yield (
-                rows,
-                Scorer(self.grid, nuisances, self.observations[rows], DEFAULT_CLIP if clip is None else clip),
-            )
+        for rows, nuisances in self.nuisances.chunks():
+            yield rows, Scorer(self.grid, nuisances, self.observations[rows], DEFAULT_CLIP if clip is None else clip)

@@ -1,17 +1,16 @@
 """How much the data say about a patient with given covariates."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.analysis.nuisances import NuisanceModels
+from orthosurv_cli.analysis.nuisance_fit import NuisanceFit
 from orthosurv_cli.analysis.study import Study
-from orthosurv_cli.cohort.cohort import Covariate
 from orthosurv_cli.models.effect import regression
 from orthosurv_cli.models.effect.smoothing import smooth
 from orthosurv_cli.models.features import Features, Parameters, nest, sigmoid, unnest
+from orthosurv_cli.results.data import Covariate, DataDescription
 from orthosurv_cli.scores.curves import TINY, Nuisances, curve
+from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.target import Target
 from orthosurv_cli.scores.weighting import G0, G1, PI
 
@@ -20,9 +19,9 @@ _RANGE_MARGIN = 0.05
 _LOGIT_SCALE = 4.0
 
 
-def observed_chances(study: Study, nuisances: Nuisances) -> np.ndarray:
+def observed_chances(grid: Grid, nuisances: Nuisances) -> np.ndarray:
     """[arm, row, horizon]: the chance of being in that arm and still uncensored just before the horizon."""
-    uncensored = curve(nuisances.censoring_hazard)[:, [study.grid.steps_before(time) for time in study.horizons]]
+    uncensored = curve(nuisances.censoring_hazard)[:, [grid.steps_before(time) for time in grid.horizons]]
     in_arm = np.stack([1 - nuisances.propensity, nuisances.propensity])
     return in_arm[:, :, None] * np.minimum(uncensored, 1).transpose(0, 2, 1)
 
@@ -34,9 +33,9 @@ def support_score(chances: np.ndarray, target: Target) -> np.ndarray:
     return np.minimum(4 / np.sum(1 / np.maximum(chances, TINY), axis=0), 1)
 
 
-def needs_stand_in(models: NuisanceModels, target: Target) -> bool:
+def needs_stand_in(nuisances: NuisanceFit, target: Target) -> bool:
     """Whether the nuisances cannot be applied to new rows, so that a regression must take their place."""
-    return bool(target.given) or not (models.are_built_in and models.know_propensity)
+    return bool(target.given) or not (nuisances.is_built_in and nuisances.knows_propensity)
 
 
 def fit_stand_in(study: Study, features: Features, points: np.ndarray) -> Parameters:
@@ -58,7 +57,7 @@ def stand_in_chances(parameters: Parameters, x: np.ndarray) -> np.ndarray:
     return sigmoid(values * _LOGIT_SCALE)
 
 
-def outside_training(covariates: pd.DataFrame, schema: list[Covariate], details: dict[str, Any]) -> np.ndarray:
+def outside_training(covariates: pd.DataFrame, schema: list[Covariate], data: DataDescription) -> np.ndarray:
     """Rows with a new or rare level, a newly missing value, or a number well past the training range."""
     outside = np.zeros(len(covariates), bool)
     for covariate in schema:
@@ -66,10 +65,10 @@ def outside_training(covariates: pd.DataFrame, schema: list[Covariate], details:
         if not covariate.has_missing:
             outside |= values.isna().to_numpy()
         if covariate.kind == "categorical":
-            common = set(covariate.levels) - set(details["rare_levels"][covariate.name])
+            common = set(covariate.levels) - set(data.rare_levels[covariate.name])
             outside |= (values.notna() & ~values.isin(common)).to_numpy()
         else:
-            low, high = details["ranges"][covariate.name]
+            low, high = data.ranges[covariate.name]
             margin = _RANGE_MARGIN * (high - low)
             outside |= ((values < low - margin) | (values > high + margin)).to_numpy()
     return outside

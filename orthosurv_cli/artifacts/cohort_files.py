@@ -1,19 +1,31 @@
-"""The `data` artifact: covariates and outcomes."""
+"""The `data` artifact: covariates and outcomes, and for a simulation its test rows and their true effects."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
-from orthosurv_cli.artifacts.run_directory import Artifact
-from orthosurv_cli.artifacts.writing import Draft
-from orthosurv_cli.cohort.cohort import Cohort, Covariate
+from orthosurv_cli.analysis.known_curves import oracle_of
+from orthosurv_cli.artifacts.manifest import Origin
+from orthosurv_cli.artifacts.result_files import read_details
+from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
+from orthosurv_cli.artifacts.table_files import read_frame, write_frame
+from orthosurv_cli.artifacts.writing import write_artifact
+from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.results.data import DataDescription
+from orthosurv_cli.scores.target import Target
+
+if TYPE_CHECKING:
+    from orthosurv_cli.scenarios.truth import Truth
 
 COVARIATES = "covariates.parquet"
 OUTCOMES = "outcomes.parquet"
-_RARE_LEVEL_ROWS = 10
+TEST_COVARIATES = "test_covariates.parquet"
+TRUTH = "truth.parquet"
+TWIN_OUTCOMES = "twin_outcomes.parquet"
 _OUTCOME_TYPES = {
     "treatment": np.int8,
     "time": np.float64,
@@ -27,45 +39,64 @@ _OUTCOME_TYPES = {
 }
 
 
-def write_frame(frame: pd.DataFrame, path: Path) -> None:
-    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
-    text_columns = [column.name for column in table.schema if not pa.types.is_floating(column.type)]
-    pq.write_table(table, path, use_dictionary=text_columns)
+def save_data(
+    run: RunDirectory, origin: Origin, cohort: Cohort, description: DataDescription, truth: "Truth | None" = None
+) -> None:
+    with write_artifact(run, "data", command=origin.command, settings=origin.settings) as draft:
+        write_frame(cohort.covariates, draft.path / COVARIATES)
+        outcomes = {"row": np.arange(len(cohort))} | {
+            name: np.asarray(values, dtype)
+            for name, dtype in _OUTCOME_TYPES.items()
+            if (values := getattr(cohort, name)) is not None
+        }
+        write_frame(pd.DataFrame(outcomes), draft.path / OUTCOMES)
+        if truth:
+            _write_truth(draft.path, truth, description.horizons or [])
+        draft.describe(description)
 
 
-def read_frame(path: Path) -> pd.DataFrame:
-    with pq.ParquetFile(path) as file:
-        return file.read().to_pandas()
+def read_description(data: Artifact) -> DataDescription:
+    return read_details(DataDescription, data)
 
 
-def write_cohort(draft: Draft, cohort: Cohort) -> None:
-    write_frame(cohort.covariates, draft.path / COVARIATES)
-    outcomes = {"row": np.arange(len(cohort))} | {
-        name: np.asarray(values, dtype)
-        for name, dtype in _OUTCOME_TYPES.items()
-        if (values := getattr(cohort, name)) is not None
-    }
-    write_frame(pd.DataFrame(outcomes), draft.path / OUTCOMES)
-    numeric = cohort.covariates.select_dtypes("number")
-    ranges = {name: np.nan_to_num([column.min(), column.max()]) for name, column in numeric.items()}
-    counts = {name: column.value_counts() for name, column in cohort.covariates.select_dtypes("category").items()}
-    rare = {name: sorted(count.index[count < _RARE_LEVEL_ROWS]) for name, count in counts.items()}
-    draft.details |= {"rows": len(cohort), "covariates": cohort.schema(), "ranges": ranges, "rare_levels": rare}
-
-
-def read_schema(data: Artifact) -> list[Covariate]:
-    return [Covariate(**entry | {"levels": tuple(entry["levels"])}) for entry in data.details["covariates"]]
-
-
-def read_cohort(data: Artifact) -> Cohort:
+def read_outcomes(data: Artifact) -> Cohort:
+    """The cohort without its covariates."""
     outcomes = read_frame(data.file(OUTCOMES))
     columns = {name: outcomes[name].to_numpy() for name in _OUTCOME_TYPES if name in outcomes}
     columns |= {name: columns[name].astype(bool) for name in ("event", "censored") if name in columns}
-    covariates = read_frame(data.file(COVARIATES))
-    if covariates.columns.empty:  # Parquet keeps no row count without columns
-        covariates = pd.DataFrame(index=outcomes.index)
-    for covariate in read_schema(data):
+    return Cohort(pd.DataFrame(index=outcomes.index), **columns)
+
+
+def read_cohort(data: Artifact) -> Cohort:
+    cohort, covariates = read_outcomes(data), read_frame(data.file(COVARIATES))
+    for covariate in read_description(data).covariates:
         if covariate.kind == "categorical":
             column = covariates[covariate.name].astype("category")
             covariates[covariate.name] = column.cat.set_categories(covariate.levels)
-    return Cohort(covariates, **columns)
+    # Parquet keeps no row count without columns.
+    return cohort if covariates.columns.empty else replace(cohort, covariates=covariates)
+
+
+def read_truth(data: Artifact) -> "Truth | None":
+    """For the evaluation alone."""
+    if TRUTH not in data.manifest.files:
+        return None
+    from orthosurv_cli.scenarios.truth import ExactTruth, PairTruth
+
+    test = read_frame(data.file(TEST_COVARIATES))
+    if TWIN_OUTCOMES in data.manifest.files:
+        return PairTruth(test, read_frame(data.file(TWIN_OUTCOMES)).to_numpy())
+    return ExactTruth(test, oracle_of(read_description(data)))
+
+
+def _write_truth(folder: Path, truth: "Truth", horizons: Sequence[float]) -> None:
+    from orthosurv_cli.scenarios.truth import PairTruth
+
+    write_frame(truth.test, folder / TEST_COVARIATES)
+    effects = [
+        pd.DataFrame({"row": truth.test.index, "horizon": horizon, "effect": truth.effects(Target(), horizon)})
+        for horizon in horizons
+    ]
+    write_frame(pd.concat(effects).sort_values("row", kind="stable"), folder / TRUTH)
+    if isinstance(truth, PairTruth):
+        write_frame(pd.DataFrame(truth.days, columns=["days_0", "days_1"]), folder / TWIN_OUTCOMES)

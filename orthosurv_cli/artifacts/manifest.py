@@ -4,7 +4,6 @@ import hashlib
 import json
 import shlex
 from dataclasses import MISSING, dataclass, fields
-from pathlib import Path
 from typing import Any
 
 from orthosurv_cli.base.doors import as_typed
@@ -32,18 +31,26 @@ class Manifest:
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+@dataclass(frozen=True)
+class Origin:
+    """How an artifact is made."""
+
+    command: str
+    settings: Any
+    fingerprint: str | None = None  # of the artifact, if it has been stored
+
+    @classmethod
+    def of(cls, command: str, settings: Any) -> "Origin":
+        return cls(command_line(command, settings), settings)
 
 
-def command_line(command: str, settings: Any) -> str:
+def command_line(command: str, *all_settings: Any) -> str:
     """The command for a stage's settings, whose fields are named after its flags.
 
     Field metadata marks an `argument` (no flag) or a list `joined` by commas.
     """
     words = ["orthosurv", command]
-    for field in fields(settings):
+    for settings, field in [(own, one) for own in all_settings for one in fields(own)]:
         value = getattr(settings, field.name)
         default = field.default if field.default_factory is MISSING else field.default_factory()
         if value == default:

@@ -1,64 +1,95 @@
-"""The `nuisance` artifact's grid and out-of-fold predictions."""
+"""The `nuisance` artifact: out-of-fold predictions and the models, and the study that they make with the data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
 
-from orthosurv_cli.artifacts.run_directory import Artifact
-from orthosurv_cli.artifacts.table_files import OUT_OF_FOLD, Columns
-from orthosurv_cli.scores.curves import Nuisances, censoring_from_exit
-from orthosurv_cli.scores.grid import Grid
+from orthosurv_cli.analysis.known_curves import oracle_of
+from orthosurv_cli.analysis.nuisance_fit import Block, HeldOut, NuisanceFit
+from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.artifacts.cohort_files import read_cohort, read_description
+from orthosurv_cli.artifacts.manifest import Origin
+from orthosurv_cli.artifacts.model_files import MODELS, read_models, write_models
+from orthosurv_cli.artifacts.result_files import read_details
+from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
+from orthosurv_cli.artifacts.table_files import OUT_OF_FOLD, table_writer
+from orthosurv_cli.artifacts.writing import write_artifact
+from orthosurv_cli.results.data import DataDescription
+from orthosurv_cli.results.fits import NuisanceDescription
 
-_CHUNK_CELLS = 200_000  # rows × steps; small enough for the score arrays to stay in cache
-
-
-def second_hazard(ties: str) -> str:
-    """Method 2 fits the hazard of leaving for any reason, where the others fit censoring."""
-    return "exit" if ties == "method2" else "censoring"
-
-
-def prediction_columns(rows: slice, folds: np.ndarray, values: dict[str, np.ndarray]) -> Columns:
-    """`values` holds the propensity [row] and two hazards [arm, step, row]."""
-    columns = {
-        "row": np.arange(rows.start, rows.stop),
-        "fold": folds,
-        "propensity": values["propensity"].astype(float),
-    }
-    for name in values.keys() - {"propensity"}:
-        hazard = values[name].astype(np.float32)
-        columns |= {_column(name, *index): hazard[index] for index in np.ndindex(hazard.shape[:2])}
-    return dict(sorted(columns.items(), key=lambda column: column[0] if "hazard" in column[0] else ""))
+Keep = Callable[[Iterator[Block]], HeldOut]
 
 
-def _column(name: str, arm: int, step: int) -> str:
-    return f"{name}_hazard_arm{arm}_step{step:03}"
+class _HeldInFile:
+    def __init__(self, find: Callable[[], Path]) -> None:
+        self._find = find
 
+    @cached_property
+    def folds(self) -> np.ndarray:
+        with pq.ParquetFile(self._find()) as file:
+            return np.asarray(file.read(columns=["fold"])["fold"].to_numpy())
 
-def read_grid(nuisance: Artifact) -> Grid:
-    stored = nuisance.details["grid"]
-    return Grid(np.array(stored["ends"], float), np.array(stored["is_atom"], bool), tuple(stored["horizons"]))
-
-
-def read_folds(nuisance: Artifact) -> np.ndarray:
-    with pq.ParquetFile(nuisance.file(OUT_OF_FOLD)) as file:
-        return np.asarray(file.read(columns=["fold"])["fold"].to_numpy())
-
-
-def read_predictions(nuisance: Artifact) -> Iterator[tuple[slice, Nuisances]]:
-    steps, second, start = len(read_grid(nuisance)), second_hazard(nuisance.details["ties"]), 0
-    with pq.ParquetFile(nuisance.file(OUT_OF_FOLD)) as file:
-        for group in range(file.num_row_groups):
-            for batch in file.read_row_group(group).to_batches(_CHUNK_CELLS // steps):
-                event, other = (
-                    np.array(
-                        [batch[_column(name, *index)].to_numpy() for index in np.ndindex(2, steps)], float
-                    ).reshape(2, steps, -1)
-                    for name in ("event", second)
+    def blocks(self) -> Iterator[Block]:
+        start = 0
+        with pq.ParquetFile(self._find()) as file:
+            for group in range(file.num_row_groups):
+                table = file.read_row_group(group)
+                hazards: dict[str, list[np.ndarray]] = {}
+                for column in table.column_names:  # by arm, then by step
+                    if "_hazard_" in column:
+                        hazards.setdefault(column.partition("_")[0], []).append(table[column].to_numpy())
+                yield Block(
+                    slice(start, start + len(table)), table["fold"].to_numpy(), table["propensity"].to_numpy(), hazards
                 )
-                censoring = censoring_from_exit(event, other) if second == "exit" else other
-                yield (
-                    slice(start, start + len(batch)),
-                    Nuisances(batch["propensity"].to_numpy(), event, censoring),
-                )
-                start += len(batch)
+                start += len(table)
+
+
+def save_nuisances(
+    run: RunDirectory, origin: Origin, data: Artifact, make: Callable[[Keep], NuisanceFit]
+) -> NuisanceDescription:
+    """`make` passes the held-out values to the function that it is given, which writes each block as it comes."""
+    with write_artifact(run, "nuisance", command=origin.command, settings=origin.settings, inputs=[data]) as draft:
+
+        def keep(blocks: Iterator[Block]) -> HeldOut:
+            with table_writer(draft.path / OUT_OF_FOLD) as append:
+                for block in blocks:
+                    append(_columns(block))
+            return _HeldInFile(lambda: draft.path / OUT_OF_FOLD)
+
+        fit = make(keep)
+        if fit.models:
+            write_models(draft, fit.models)
+        draft.describe(fit.description)
+    return fit.description
+
+
+def _columns(block: Block) -> dict[str, np.ndarray]:
+    columns = {"row": np.arange(block.rows.start, block.rows.stop), "fold": block.folds, "propensity": block.propensity}
+    for name, lines in sorted(block.hazards.items()):
+        places = np.ndindex(2, len(lines) // 2)
+        columns |= {f"{name}_hazard_arm{arm}_step{at:03}": line for (arm, at), line in zip(places, lines, strict=True)}
+    return columns
+
+
+def read_nuisances(nuisance: Artifact, data: DataDescription, allow_code: bool = False) -> NuisanceFit:
+    description = read_details(NuisanceDescription, nuisance)
+    return NuisanceFit(
+        description,
+        _HeldInFile(partial(nuisance.file, OUT_OF_FOLD)),
+        read_models(nuisance, allow_code) if MODELS in nuisance.manifest.files else None,
+        oracle_of(data) if description.model == "oracle" else None,
+    )
+
+
+def open_fitted(run: RunDirectory) -> list[Artifact]:
+    """`data` and `nuisance`, whole and current: the inputs of every later stage."""
+    nuisance = run.open("nuisance")  # first, as its message names all that is to be done
+    return [run.open("data"), nuisance]
+
+
+def read_study(data: Artifact, nuisance: Artifact, *, allow_code: bool = False) -> Study:
+    description = read_description(data)
+    return Study(read_cohort(data), description, (read_nuisances(nuisance, description, allow_code),))

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from orthosurv_cli.artifacts.manifest import FORMAT_VERSION, MANIFEST, Manifest, file_digest
+from orthosurv_cli.artifacts.manifest import FORMAT_VERSION, MANIFEST, Manifest, Origin
 from orthosurv_cli.artifacts.ownership import OWNED, recorded_command
 from orthosurv_cli.base.doors import CommandLine
 from orthosurv_cli.base.errors import ArtifactError
+from orthosurv_cli.files.digests import file_digest
 
 DEFAULT_RUN = "data/run"
 # Top-level folders in pipeline order, with the command that writes each.
@@ -43,6 +44,10 @@ class Artifact:
     @property
     def details(self) -> dict[str, Any]:
         return self.manifest.details
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.manifest.command, self.manifest.settings, self.manifest.fingerprint)
 
     def file(self, name: str) -> Path:
         """Ask just before reading: this also checks that no other process has replaced the artifact."""

@@ -1,25 +1,34 @@
-"""Parquet tables of numbers, written a chunk at a time."""
+"""Parquet tables: whole, a chunk at a time, or a column at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-Columns = dict[str, np.ndarray]
-SCORES = "table.parquet"
 OUT_OF_FOLD = "out_of_fold.parquet"
-LOSS_CURVE = "loss_curve.parquet"
+
+
+def write_frame(frame: pd.DataFrame, path: Path) -> None:
+    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+    text_columns = [column.name for column in table.schema if not pa.types.is_floating(column.type)]
+    pq.write_table(table, path, use_dictionary=text_columns)
+
+
+def read_frame(path: Path) -> pd.DataFrame:
+    with pq.ParquetFile(path) as file:
+        return file.read().to_pandas()
 
 
 @contextmanager
-def table_writer(path: Path) -> Iterator[Callable[[Columns], None]]:
+def table_writer(path: Path) -> Iterator[Callable[[dict[str, np.ndarray]], None]]:
     with ExitStack() as stack:
         writer = None
 
-        def append(columns: Columns) -> None:
+        def append(columns: dict[str, np.ndarray]) -> None:
             nonlocal writer
             table = pa.table(columns)
             if writer is None:
@@ -30,15 +39,20 @@ def table_writer(path: Path) -> Iterator[Callable[[Columns], None]]:
         yield append
 
 
-def long_form(rows: slice, horizons: Sequence[float], columns: Columns) -> Columns:
-    """One line per row and horizon, from arrays [row, horizon]."""
-    index = np.arange(rows.start, rows.stop)
-    keys = {"row": np.repeat(index, len(horizons)), "horizon": np.tile(np.array(horizons, float), len(index))}
-    return keys | {name: values.ravel() for name, values in columns.items()}
+class ByHorizon(Mapping[str, np.ndarray]):
+    """The columns of a table in long form, as arrays [row, horizon]. Each is read when it is asked for."""
 
+    def __init__(self, find: Callable[[], Path], names: Sequence[str], horizon_count: int) -> None:
+        self._find, self._names, self._horizon_count = find, names, horizon_count
 
-def read_by_horizon(path: Path, names: Sequence[str], horizon_count: int) -> list[np.ndarray]:
-    """The inverse of `long_form`."""
-    with pq.ParquetFile(path) as file:
-        table = file.read(columns=list(names))
-    return [table[name].to_numpy().reshape(-1, horizon_count) for name in names]
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._names:
+            raise KeyError(name)
+        with pq.ParquetFile(self._find()) as file:
+            return np.asarray(file.read(columns=[name])[name].to_numpy()).reshape(-1, self._horizon_count)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from orthosurv_cli import __version__
-from orthosurv_cli.artifacts.manifest import FORMAT_VERSION, MANIFEST, Manifest, file_digest
+from orthosurv_cli.artifacts.manifest import FORMAT_VERSION, MANIFEST, Manifest
 from orthosurv_cli.artifacts.ownership import (
     OWNED,
     carry_foreign_files,
@@ -21,10 +21,16 @@ from orthosurv_cli.artifacts.ownership import (
 )
 from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
 from orthosurv_cli.artifacts.workspace import Workspace
+from orthosurv_cli.base.doors import CommandLine, through
 from orthosurv_cli.base.errors import ArtifactError
 from orthosurv_cli.base.feedback import note
+from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.base.plain import plain, to_json
 from orthosurv_cli.files.atomic import flush
+from orthosurv_cli.files.digests import file_digest
+from orthosurv_cli.reporting.notices.wording import worded
+from orthosurv_cli.results.data import DataDescription
+from orthosurv_cli.results.fits import EffectDescription, NuisanceDescription, ScoreDescription
 
 
 @dataclass
@@ -34,6 +40,19 @@ class Draft:
     path: Path
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    def describe(
+        self, description: DataDescription | NuisanceDescription | ScoreDescription | EffectDescription
+    ) -> None:
+        self.details = description.to_dict()
+        self.warn_of(description.notices)
+
+    def warn_of(self, notices: Sequence[Notice]) -> list[str]:
+        """A run's warnings are worded for the commands, whichever door wrote it, and do not name its place."""
+        with through(CommandLine()):
+            warnings = [worded(notice) for notice in notices]
+        self.warnings += warnings
+        return warnings
 
     def write_json(self, name: str, content: Any) -> None:
         # A file name that is not Unicode holds lone surrogates, and their escapes are valid JSON.

@@ -3,6 +3,7 @@
 A message never holds a literal flag. It calls `option` or `step`, and the door that is in use spells it.
 """
 
+import csv
 import json
 import shlex
 from collections.abc import Iterator, Mapping
@@ -27,10 +28,11 @@ class CommandLine:
 
 @dataclass(frozen=True)
 class Python:
-    keywords: Mapping[str, str] = field(default_factory=dict)  # those that are not spelt as their settings are
+    # Those that are not spelt as their settings are; None for a setting that the function lacks.
+    keywords: Mapping[str, str | None] = field(default_factory=dict)
 
     def option(self, name: str, value: Any) -> str:
-        keyword = self.keywords.get(name, name)
+        keyword = self.keywords.get(name) or name
         if value is None:
             return f"`{keyword}`"
         return f"{keyword}={as_typed(value) if isinstance(value, float) else repr(value)}"
@@ -38,7 +40,8 @@ class Python:
     def step(self, command: str, options: Mapping[str, Any]) -> str:
         call = {"fit-nuisance": "SurvivalLearner", "fit-second-stage": "retarget"}.get(command, command)
         known = () if call == "retarget" else ("estimand", "arm", "given")  # a fitted model has its target
-        return f"{call}({', '.join(self.option(*item) for item in options.items() if item[0] not in known)})"
+        door = Python({**self.keywords, "model": "effect_model" if call == "retarget" else "nuisance_model"})
+        return f"{call}({', '.join(door.option(*item) for item in options.items() if item[0] not in known)})"
 
 
 Door = CommandLine | Python
@@ -68,6 +71,11 @@ def step(command: str, **options: Any) -> str:
     return current_door().step(command, options)
 
 
+def is_offered(name: str) -> bool:
+    door = current_door()
+    return isinstance(door, CommandLine) or door.keywords.get(name, name) is not None
+
+
 def by_door(*, command_line: str, python: str) -> str:
     """For advice that differs in more than spelling."""
     return python if isinstance(current_door(), Python) else command_line
@@ -80,6 +88,11 @@ def as_typed(value: Any) -> str:
     if isinstance(value, dict):
         return json.dumps(value)
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def split_names(text: str) -> tuple[str, ...]:
+    """The inverse of `as_typed`. A name that holds a comma goes in double quotes."""
+    return tuple(name.strip() for name in next(csv.reader([text]), []) if name.strip())
 
 
 def _quoted_name(name: str) -> str:

@@ -10,8 +10,8 @@ class OrthosurvError(Exception):
     exit_status = 1
 
 
-class InputError(OrthosurvError):
-    """Bad data, flags or configuration."""
+class InputError(OrthosurvError, ValueError):
+    """Bad data, settings or configuration."""
 
     exit_status = 2
 

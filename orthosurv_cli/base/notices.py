@@ -58,8 +58,3 @@ def collected(*, alone: bool = False) -> Iterator[list[Notice]]:
     notices: list[Notice] = []
     with listening(notices.append, alone=alone):
         yield notices
-
-
-def warn(text: str) -> None:
-    """For warnings that have no code yet."""
-    notify("worded", text=text)

@@ -1,6 +1,7 @@
-"""Loading a function or class that the user named on the command line or in a config file."""
+"""Loading a function or class that the user named, or passed in Python."""
 
 import importlib
+import pickle
 import re
 import sys
 from pathlib import Path
@@ -10,11 +11,28 @@ from typing import Any
 from orthosurv_cli.base.errors import InputError
 
 _FILE_PREFIX = "orthosurv_user_"  # so that a file called random.py or json.py replaces no real module
+_GIVEN = "python"
+
+
+class Given(str):
+    """Stands where `module:name` would, for an object that was passed in Python. It travels with the text."""
+
+    pickled: bytes
+
+    @classmethod
+    def of(cls, name: str, pickled: bytes) -> "Given":
+        given = cls(f"{_GIVEN}:{name}")
+        given.pickled = pickled
+        return given
 
 
 def load_object(reference: str) -> Any:
     """From `file.py:name`, `module:name` or `module.name`. Never call this with text from a run."""
+    if isinstance(reference, Given):
+        return pickle.loads(reference.pickled)
     place, _, name = reference.rpartition(":" if ":" in reference else ".")
+    if place == _GIVEN:
+        raise InputError(f"{name} was passed in Python, and a run does not hold its code. Fit it again from there.")
     if not place or not name.isidentifier():
         raise InputError(f"'{reference}' does not name an object. Write file.py:name or module:name.")
     if place.endswith(".py") and not Path(place).is_file():

@@ -1,13 +1,14 @@
 import textwrap
+from typing import Any
 
 import click
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.cli.options import Result, stage_command
+from orthosurv_cli.cli.options import Reply, stage_command
 from orthosurv_cli.files.public_studies import PUBLIC_STUDIES
 
 
-def _render(result: Result) -> str:
+def _render(result: dict[str, Any]) -> str:
     return "\n".join(
         [
             f"Wrote {result['rows']:,} rows of {result['name']} to {result['path']}.",
@@ -18,10 +19,10 @@ def _render(result: Result) -> str:
     )
 
 
-@stage_command("dataset", _render)
+@stage_command("dataset")
 @click.argument("name", type=click.Choice(list(PUBLIC_STUDIES), case_sensitive=False))
 @click.option("--out", type=click.Path(), metavar="FILE", required=True, help="File to write: .csv, .tsv or .parquet.")
-def command(run: RunDirectory, name: str, out: str) -> Result:
+def command(run: RunDirectory, name: str, out: str) -> Reply:
     """Write a public study to a file, to try orthosurv on.
 
     rotterdam is a confounded breast cancer registry; colon is a randomised trial. Both come with the
@@ -33,4 +34,5 @@ def command(run: RunDirectory, name: str, out: str) -> Result:
     """
     from orthosurv_cli.stages import dataset
 
-    return dataset.run(run, dataset.Settings(name, out))
+    result = dataset.run(run, dataset.Settings(name, out))
+    return Reply(result, _render(result))

@@ -1,119 +1,15 @@
-from decimal import ROUND_FLOOR, Context
 from typing import Any
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.cli.options import (
-    Result,
-    clip_option,
-    learner_option,
-    stage_command,
-    target_options,
-    threads_option,
-)
-from orthosurv_cli.reporting.terminal.text import cell, table
-
-_BALANCE_LINES = 8
-_GLARING_GAP = 0.2
+from orthosurv_cli.cli.options import Reply, clip_option, learner_option, stage_command, target_options, threads_option
 
 
-def render(result: Result) -> str:
-    sections = (_verdict, _overlap, _learners, _balance, _calibration)
-    return "\n\n".join(filter(None, (section(result) for section in sections)))
-
-
-def _verdict(result: Result) -> str:
-    kinds = []
-    for finding in result["findings"]:
-        is_everywhere = finding["horizons"] == result["horizons"]
-        place = [] if is_everywhere else [f"from horizon {finding['horizons'][0]:.12g}"]
-        notes = place + [f"driven by {cell(driver['covariate'])}" for driver in finding["drivers"][:1]]
-        kinds.append(finding["kind"] + (f" ({', '.join(notes)})" if notes else ""))
-    low = "; less so, ".join(filter(None, [*kinds[:1], " and ".join(kinds[1:])])) or "none"
-    last, choice = result["last_supported_horizon"], result["recommended"]
-    reach = "none" if last is None else _rounded_down(last)
-    if last is not None and last > result["horizons"][-1]:
-        reach += ", judged past the fitted horizons by follow-up alone"
-    return (
-        f"Low overlap: {low}.\n"
-        f"Recommended learner: {choice['learner']}, as {choice['reason']}.\n"
-        f"  It describes {cell(choice['population'])}.\n"
-        f"Last supported horizon: {reach} ({result['last_supported_reason']})."
-    )
-
-
-def _rounded_down(time: float) -> str:
-    """Short, and still supported when typed back as a horizon."""
-    return f"{float(Context(max(len(str(int(time))), 4), ROUND_FLOOR).create_decimal(repr(time))):.12g}"
-
-
-def _overlap(result: Result) -> str:
-    lines = []
-    for horizon in result["horizons"]:
-        shares = [
-            f"{line['share_low']:6.1%}{' low' if line['is_low'] else ''}"
-            for line in result["overlap"]
-            if line["horizon"] == horizon
-        ]
-        control, treated = (line for line in result["follow_up"] if line["horizon"] == horizon)
-        lines.append([horizon, *shares, *(f"{control[key]:,} / {treated[key]:,}" for key in ("events", "at_risk"))])
-    header = ["horizon", "treatment", "censoring", "survival", "events", "at risk"]
-    title = f"Patients with a chance under {result['thresholds']['chance']:.0%}, and counts (control / treated)"
-    return f"{title}\n{table(header, lines)}"
-
-
-def _learners(result: Result) -> str:
-    lines = [
-        (
-            line["learner"],
-            f"{line['effective_sample_size']:,.0f}",
-            f"{line['rho_sample_size']:,.0f}",
-            f"{line['share_floored']:.1%}",
-            None if line["variance_ratio"] is None else float(f"{line['variance_ratio']:.2g}"),
-            ", ".join(line["caveats"]).replace("_", " "),
-        )
-        for line in result["learners"]
-        if line["horizon"] == result["horizons"][-1]
-    ]
-    title = f"Effective sample of {result['rows']:,} patients at horizon {cell(result['horizons'][-1])}"
-    title += " (--json has every horizon; the variance is over all)" if len(result["horizons"]) > 1 else ""
-    return f"{title}\n{table(['learner', 'from f', 'from ρ', 'floored', 'variance / DR', 'caveats'], lines)}"
-
-
-def _balance(result: Result) -> str:
-    # Differences that weighting leaves matter more than those that it removes.
-    shown = sorted(result["balance"], key=lambda line: not line["imbalanced"])[:_BALANCE_LINES]
-    if not shown:
-        return ""
-    keys = ("before", "after", "after_overlap")
-    lines = [(line["term"], *(None if line[key] is None else f"{line[key]:+.2f}" for key in keys)) for line in shown]
-    title = "Balance: treated minus control, in standard deviations"
-    title += f" ({len(shown)} largest of {len(result['balance'])})" if len(shown) < len(result["balance"]) else ""
-    return f"{title}\n{table(['term', 'before', 'inverse propensity', 'overlap weights'], lines)}"
-
-
-def _calibration(result: Result) -> str:
-    lines = [
-        (
-            line["nuisance"],
-            *(f"{line[key]:.3f}" for key in ("predicted", "observed", "largest_gap")),
-            "miscalibrated"
-            if line["is_miscalibrated"]
-            else "too little data to tell"
-            if line["largest_gap"] > _GLARING_GAP
-            else "no clear fault",
-        )
-        for line in result["calibration"]
-    ]
-    header = ["model", "predicted", "observed", "largest gap in a bin", "verdict"]
-    return f"Calibration, out of fold: shares of patients\n{table(header, lines)}"
-
-
-@stage_command("diagnose", render, is_answer=True)
+@stage_command("diagnose", is_answer=True)
 @learner_option("the built-in ones, to which any given here are added")
 @target_options
 @clip_option
 @threads_option
-def command(run: RunDirectory, threads: int | None, **flags: Any) -> Result:
+def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
     """Check overlap, balance and calibration; recommend a learner and a last horizon.
 
     Needs only fit-nuisance.
@@ -122,6 +18,8 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Result:
     Example:
       orthosurv diagnose --estimand rmst
     """
+    from orthosurv_cli.reporting.terminal.diagnosis import render
     from orthosurv_cli.stages import diagnose
 
-    return diagnose.run(run, diagnose.Settings(**flags), threads)
+    result = diagnose.run(run, diagnose.Settings(**flags), threads)
+    return Reply(result, render(result))

@@ -16,6 +16,7 @@ from orthosurv_cli.cli.interruption import interruptible, was_interrupted
 
 # Command name to the module of this package that defines it as `command`, in pipeline order.
 _COMMANDS = {
+    "analyze": "analyze",
     "simulate": "simulate",
     "dataset": "dataset",
     "import": "import_data",
@@ -83,12 +84,12 @@ def _failure(message: str, status: int = 1) -> click.ClickException:
 def orthosurv() -> None:
     """Who benefits from a treatment, and by how much, from censored time-to-event data.
 
+    `analyze` runs a whole study. The other commands are its stages, for more control.
+
     \b
     Example:
-      orthosurv simulate
-      orthosurv fit-nuisance
-      orthosurv fit-second-stage --learner C+S
-      orthosurv evaluate
+      orthosurv dataset rotterdam --out rotterdam.csv
+      orthosurv analyze rotterdam.csv --time dtime --event death --treatment hormon
     """
 
 

@@ -4,23 +4,42 @@ import functools
 import json
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import click
 
 from orthosurv_cli.artifacts.run_directory import DEFAULT_RUN, RunDirectory
-from orthosurv_cli.base.doors import through
+from orthosurv_cli.base.doors import split_names, through
 from orthosurv_cli.base.feedback import logger, warn
 from orthosurv_cli.base.limits import MAX_SEED
-from orthosurv_cli.base.names import PRESETS
-from orthosurv_cli.base.notices import Notice, listening
-from orthosurv_cli.base.plain import to_json
+from orthosurv_cli.base.names import ESTIMANDS, PRESETS
+from orthosurv_cli.base.notices import Notice, announce, listening
+from orthosurv_cli.base.plain import plain, to_json
 from orthosurv_cli.cli.config import apply_config
 
-Result = dict[str, Any]
 Decorator = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A command's result, for --json, and the same as text."""
+
+    result: Any
+    text: str
+    more: dict[str, Any] = field(default_factory=dict)  # for JSON, besides what the result holds
+    has_failed: bool = False
+    unspoken: Sequence[Notice] = ()  # notices that only the text has told of
+
+    def as_json(self) -> str:
+        content = plain(self.result) | self.more
+        if hasattr(self.result, "notices"):
+            from orthosurv_cli.reporting.notices.wording import with_warnings
+
+            content = with_warnings(content, self.result.notices)
+        return to_json(content)
 
 
 def combine(*decorators: Decorator) -> Decorator:
@@ -28,15 +47,12 @@ def combine(*decorators: Decorator) -> Decorator:
 
 
 class NameList(click.ParamType):
-    """Comma-separated column names. A name that holds a comma goes in double quotes."""
+    """Comma-separated column names."""
 
     name = "a,b"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[str, ...]:
-        import csv
-
-        names = value if isinstance(value, list | tuple) else next(csv.reader([str(value)]), [])
-        return tuple(str(name).strip() for name in names if str(name).strip())
+        return tuple(value) if isinstance(value, list | tuple) else split_names(str(value))
 
 
 def join_lists(_: click.Context, __: click.Parameter, lists: tuple[tuple[str, ...], ...]) -> tuple[str, ...]:
@@ -79,12 +95,20 @@ clip_option = click.option(
     type=FiniteRange(0, 0.5, max_open=True),
     help="Floor for probabilities left in a denominator (default 0.01; 0 turns floors off).",
 )
-target_options = combine(
+horizons_option = click.option("--horizon", type=float, multiple=True, help="In the data's own units. Repeatable.")
+page_options = combine(
+    click.option("--title", help="The report's title."),
     click.option(
-        "--estimand",
-        type=click.Choice(["survival", "rmst"], case_sensitive=False),
-        help="Survival probability (default) or restricted mean survival time.",
+        "--time-unit", metavar="WORD", help="What to call the data's unit of time, such as days. Converts nothing."
     ),
+)
+estimand_option = click.option(
+    "--estimand",
+    type=click.Choice(ESTIMANDS, case_sensitive=False),
+    help="Survival probability (default) or restricted mean survival time.",
+)
+target_options = combine(
+    estimand_option,
     click.option("--arm", type=click.IntRange(0, 1), help="One arm's value, not the difference between arms."),
     click.option(
         "--given", type=NameList(), multiple=True, callback=join_lists, help="Condition on these covariates only."
@@ -116,14 +140,13 @@ def _show(notice: Notice) -> None:
     warn(worded(notice))
 
 
-def stage_command(name: str, render: Callable[[Result], str], *, is_answer: bool = False) -> Decorator:
-    """Make a command of `function(run, **flags) -> result`, adding the flags that all commands take.
+def stage_command(name: str, *, is_answer: bool = False) -> Decorator:
+    """Make a command of `function(run, **flags) -> Reply`, adding the flags that all commands take.
 
-    `render` turns the result into text. --quiet hides that text unless it `is_answer`: the
-    reason for running the command.
+    --quiet hides the text unless it `is_answer`: the reason for running the command.
     """
 
-    def decorate(function: Callable[..., Result]) -> click.Command:
+    def decorate(function: Callable[..., Reply]) -> click.Command:
         @functools.wraps(function)
         def callback(run: Path, quiet: bool, as_json: bool, **flags: Any) -> None:
             logger.handlers = [_StandardError()]
@@ -131,12 +154,13 @@ def stage_command(name: str, render: Callable[[Result], str], *, is_answer: bool
             logger.setLevel(logging.WARNING if quiet else logging.INFO)
             directory = RunDirectory(run)
             with through(directory.door), listening(_show):
-                result = function(directory, **flags)
-            if as_json:
-                click.echo(to_json(result))
-            elif is_answer or not quiet:
-                click.echo(render(result))
-            if result.get("failed"):
+                reply = function(directory, **flags)
+                if as_json:
+                    announce(*reply.unspoken)
+                    click.echo(reply.as_json())
+                elif is_answer or not quiet:
+                    click.echo(reply.text)
+            if reply.has_failed:
                 raise click.exceptions.Exit(1)
 
         command = click.command(name)(callback)

@@ -3,8 +3,9 @@ from typing import Any
 import click
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.base.phrases import number
 from orthosurv_cli.cli.options import (
-    Result,
+    Reply,
     allow_code_option,
     learner_option,
     stage_command,
@@ -15,15 +16,7 @@ from orthosurv_cli.cli.reading_options import reading_options
 from orthosurv_cli.cohort.options import ReadOptions
 
 
-def render(result: Result) -> str:
-    horizons = ", ".join(f"{horizon:.12g}" for horizon in result["horizons"])
-    return (
-        f"Wrote {result['out']}: {result['estimand']} by {', '.join(result['learners'])} "
-        f"for {result['rows']:,} rows at horizon {horizons}."
-    )
-
-
-@stage_command("predict", render)
+@stage_command("predict")
 @click.argument("file", type=click.Path(dir_okay=False))
 @click.option("--out", required=True, type=click.Path(dir_okay=False), help="A .csv, .tsv or .parquet file.")
 @learner_option("auto, or the only one fitted")
@@ -31,7 +24,7 @@ def render(result: Result) -> str:
 @allow_code_option
 @reading_options
 @threads_option
-def command(run: RunDirectory, threads: int | None, **flags: Any) -> Result:
+def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
     """Estimate the effect for each row of a file.
 
     \b
@@ -44,4 +37,9 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Result:
     from orthosurv_cli.stages import predict
 
     reading = ReadOptions.take_from(flags)
-    return predict.run(run, predict.Settings(**flags), reading, threads)
+    result = predict.run(run, predict.Settings(**flags), reading, threads)
+    return Reply(
+        result,
+        f"Wrote {result.out}: {result.estimand} by {', '.join(result.learners)} "
+        f"for {result.rows:,} rows at horizon {', '.join(map(number, result.horizons))}.",
+    )

@@ -3,11 +3,11 @@ from typing import Any
 import click
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.cli.options import FiniteRange, Result, stage_command
+from orthosurv_cli.cli.options import FiniteRange, Reply, page_options, stage_command
 from orthosurv_cli.reporting.terminal.text import cell
 
 
-def render(result: Result) -> str:
+def render(result: dict[str, Any]) -> str:
     count = len(result["figures"])
     lines = [f"Wrote {result['path']}, with {count} figure{'s' * (count != 1)} beside it as PNG, PDF and SVG."]
     if result["lacking"]:
@@ -17,16 +17,13 @@ def render(result: Result) -> str:
     return "\n".join(lines)
 
 
-@stage_command("report", render)
+@stage_command("report")
 @click.option("--learner", metavar="NAME", help="The learner shown in detail. Default: the one that evaluate showed.")
 @click.option(
     "--horizon", type=FiniteRange(0), help="The horizon of the answer. Default: the one that evaluate showed."
 )
-@click.option("--title", help="The page's title.")
-@click.option(
-    "--time-unit", metavar="WORD", help="What to call the data's unit of time, such as days. Converts nothing."
-)
-def command(run: RunDirectory, **flags: Any) -> Result:
+@page_options
+def command(run: RunDirectory, **flags: Any) -> Reply:
     """Write the results as one HTML page that works offline and prints well.
 
     It shows what the run has, and names the command for what it lacks.
@@ -37,4 +34,5 @@ def command(run: RunDirectory, **flags: Any) -> Result:
     """
     from orthosurv_cli.stages import report
 
-    return report.run(run, report.Settings(**flags))
+    result = report.run(run, report.Settings(**flags))
+    return Reply(result, render(result))

@@ -6,14 +6,14 @@ from click.core import ParameterSource
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.base.phrases import counted
-from orthosurv_cli.cli.options import Result, stage_command, threads_option
+from orthosurv_cli.cli.options import Reply, stage_command, threads_option
 from orthosurv_cli.reporting.terminal.text import cell, table
 
 _TABLES_SHOWN = 6
 _REPORTS_SHOWN = 3
 
 
-def render(result: Result) -> str:
+def render(result: dict[str, Any]) -> str:
     actions = Counter(line["action"] for line in result["work"])
     computed, shared, current = actions["compute"], actions["share"], actions["keep"] + result["current"]
     cells = f"{counted(result['cells'], 'cell')} in {cell(result['path'])}"
@@ -22,7 +22,7 @@ def render(result: Result) -> str:
         listing = table(["run", "stage", "action", "learners"], lines) + "\n\n" if lines else ""
         return f"{listing}{cells}: {counted(computed, 'step')} to compute, {shared} to share, {current} current."
     # The first kind of table is the pipeline's main result; the files have the rest.
-    shown: list[Result] = next(iter(result["tables"].values()), [])[:_TABLES_SHOWN]
+    shown: list[dict[str, Any]] = next(iter(result["tables"].values()), [])[:_TABLES_SHOWN]
     sections = [
         "\n\n".join([cell(one["title"]), table(one["header"], one["rows"]), *filter(None, [cell(one["note"])])])
         for one in shown
@@ -37,19 +37,19 @@ def render(result: Result) -> str:
     return "\n\n".join([*sections, "\n".join(ending)])
 
 
-def _learners(line: Result) -> str:
+def _learners(line: dict[str, Any]) -> str:
     places = [name.partition("/")[2].removeprefix("survival/") for name in line["artifacts"]]
     return ", ".join(filter(None, places))
 
 
-@stage_command("run", render)
+@stage_command("run")
 @click.argument("pipeline", type=click.Path(readable=False))
 @click.option("--seeds", type=click.IntRange(1), metavar="N", help="Use only the first N of the file's seeds.")
 @click.option("--dry-run", is_flag=True, help="List the work, and do none of it.")
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Steps to run at a time (default: one per core).")
 @threads_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, such as tcp://127.0.0.1:8786.")
-def command(run: RunDirectory, pipeline: str, seeds: int | None, dry_run: bool, **resources: Any) -> Result:
+def command(run: RunDirectory, pipeline: str, seeds: int | None, dry_run: bool, **resources: Any) -> Reply:
     """Run a grid of experiments, or one study, from a YAML file.
 
     PIPELINE is a file, or one of the bundled smoke, rotterdam, paper, paper-defaults and twins.
@@ -64,7 +64,8 @@ def command(run: RunDirectory, pipeline: str, seeds: int | None, dry_run: bool, 
 
     is_chosen = click.get_current_context().get_parameter_source("run") is not ParameterSource.DEFAULT
     settings = sweep.Settings(pipeline, seeds)
-    return sweep.run(run.root if is_chosen else None, settings, sweep.Resources(**resources), dry_run)
+    result = sweep.run(run.root if is_chosen else None, settings, sweep.Resources(**resources), dry_run)
+    return Reply(result, render(result), has_failed=bool(result["failed"]))
 
 
 for option in command.params:

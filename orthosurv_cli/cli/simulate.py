@@ -4,25 +4,19 @@ import click
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.base.names import OVERLAPS, SCENARIOS
-from orthosurv_cli.cli.options import Result, seed_option, stage_command
+from orthosurv_cli.cli.options import Reply, seed_option, stage_command
+
+_SHOWN = ("scenario", "low_overlap", "horizons", "rmst_horizon", "rows", "test_rows", "treated", "events")
 
 
-def render(result: Result) -> str:
-    overlap = f" with low {' and '.join(result['low_overlap'])} overlap" if result["low_overlap"] else ""
-    return (
-        f"Simulated {result['scenario']}{overlap}: {result['rows']:,} rows ({result['treated']:,} treated, "
-        f"{result['events']:,} events) and {result['test_rows']:,} test rows, in {result['path']}"
-    )
-
-
-@stage_command("simulate", render)
+@stage_command("simulate")
 @click.option("--scenario", type=click.Choice(SCENARIOS), help="Default: paper1 with low survival overlap.")
 @click.option("--low-overlap", type=click.Choice(OVERLAPS), multiple=True, help="For paper1 and paper2. Repeatable.")
 @click.option("--n", type=int, help="Rows (default: 30,000; cui 2,000; twins all but the test rows).")
 @click.option("--n-test", type=int, default=3000, help="Test rows (default: 3,000).")
 @click.option("--source", type=click.Path(dir_okay=False), help="The twin births file, for --scenario twins.")
 @seed_option
-def command(run: RunDirectory, **flags: Any) -> Result:
+def command(run: RunDirectory, **flags: Any) -> Reply:
     """Draw a cohort whose true effects are known.
 
     \b
@@ -31,4 +25,10 @@ def command(run: RunDirectory, **flags: Any) -> Result:
     """
     from orthosurv_cli.stages import simulate
 
-    return simulate.run(run, simulate.Settings(**flags))
+    data, path = simulate.run(run, simulate.Settings(**flags)), run.root / "data"
+    overlap = f" with low {' and '.join(data.low_overlap)} overlap" if data.low_overlap else ""
+    return Reply(
+        {key: getattr(data, key) for key in _SHOWN} | {"path": path},
+        f"Simulated {data.scenario}{overlap}: {data.rows:,} rows ({data.treated:,} treated, "
+        f"{data.events:,} events) and {data.test_rows:,} test rows, in {path}",
+    )

@@ -1,10 +1,12 @@
+from typing import Any
+
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.base.feedback import printable
-from orthosurv_cli.cli.options import Result, stage_command
+from orthosurv_cli.cli.options import Reply, stage_command
 from orthosurv_cli.reporting.terminal.text import table
 
 
-def render(result: Result) -> str:
+def render(result: dict[str, Any]) -> str:
     lines = [
         (artifact["name"], artifact["state"], artifact["reason"].split(": ", 1)[-1]) for artifact in result["artifacts"]
     ]
@@ -13,8 +15,8 @@ def render(result: Result) -> str:
     return printable(f"{listing}\n\n{ending}")
 
 
-@stage_command("status", render, is_answer=True)
-def command(run: RunDirectory) -> Result:
+@stage_command("status", is_answer=True)
+def command(run: RunDirectory) -> Reply:
     """Show what exists, what is stale and the next command.
 
     \b
@@ -23,4 +25,5 @@ def command(run: RunDirectory) -> Result:
     """
     from orthosurv_cli.stages import status
 
-    return status.run(RunDirectory(run.root, quick=True))
+    result = status.run(RunDirectory(run.root, quick=True))
+    return Reply(result, render(result))

@@ -1,20 +1,13 @@
 """A checked study population, whether imported or simulated."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from orthosurv_cli.results.data import Covariate, DataDescription
 
-@dataclass(frozen=True)
-class Covariate:
-    """What training saw of one column; new rows are read against it."""
-
-    name: str
-    kind: Literal["numeric", "categorical"]
-    levels: tuple[str, ...] = ()
-    has_missing: bool = False
+_RARE_LEVEL_ROWS = 10
 
 
 @dataclass(frozen=True)
@@ -30,7 +23,7 @@ class Cohort:
     cluster: np.ndarray | None = None  # codes from 0
     propensity: np.ndarray | None = None  # known P(A = 1 | X)
     id: np.ndarray | None = None  # the user's identifiers, as text
-    source_row: np.ndarray | None = None  # position among the imported file's data rows, from 0
+    source_row: np.ndarray | None = None  # position among the table's data rows, from 0
 
     def __len__(self) -> int:
         return len(self.time)
@@ -40,8 +33,19 @@ class Cohort:
         """Sampling weights scaled to mean 1; all ones where the study has none."""
         return np.ones(len(self)) if self.weight is None else self.weight / self.weight.mean()
 
-    def schema(self) -> list[Covariate]:
-        return [_describe(str(name), column) for name, column in self.covariates.items()]
+    @property
+    def cluster_count(self) -> int | None:
+        return None if self.cluster is None else len(np.unique(self.cluster))
+
+    def description(self) -> DataDescription:
+        numbers, categories = (self.covariates.select_dtypes(kind) for kind in ("number", "category"))
+        counts = {name: column.value_counts() for name, column in categories.items()}
+        return DataDescription(
+            rows=len(self),
+            covariates=[_describe(str(name), column) for name, column in self.covariates.items()],
+            ranges={name: np.nan_to_num([column.min(), column.max()]).tolist() for name, column in numbers.items()},
+            rare_levels={name: sorted(count.index[count < _RARE_LEVEL_ROWS]) for name, count in counts.items()},
+        )
 
 
 def _describe(name: str, column: pd.Series) -> Covariate:

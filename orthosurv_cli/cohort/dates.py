@@ -5,9 +5,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.feedback import note
-from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import quoted
 from orthosurv_cli.cohort.numbers import parse_numbers, read_numbers
 from orthosurv_cli.cohort.roles import DATE_ORDERS
@@ -42,10 +43,7 @@ def elapsed(table: Table, start: Column, end: Column, order: str | None) -> tupl
     if not any(holds_dates(column) or _holds_compact_dates(table, column) for column in (start, end)):
         remedy = "Dates must be like 2020-01-31, 31/01/2020 or 31 Jan 2020."
         difference = read_numbers(table, end, remedy) - read_numbers(table, start, remedy)
-        warn(
-            f"{quoted(start.name)} and {quoted(end.name)} hold numbers, not dates, so time is their "
-            "difference, in their unit. Each row starts at time 0: delayed entry is not modelled."
-        )
+        notify("numbers_for_dates", start=start.name, end=end.name)
         return difference, None
     first, last = _DateColumn(table, start), _DateColumn(table, end)
     chosen = order or _only_order(table, first, last)
@@ -82,18 +80,15 @@ class _DateColumn:
         if (rows := self.unreadable(order)).any():
             manner = f" in the order {order}" if self.needs_order[self.codes[rows]].any() else ""
             raise InputError(
-                f"Column {quoted(self.column.name)} of {self.table.path} has values that are not "
+                f"Column {quoted(self.column.name)} of {self.table.name} has values that are not "
                 f"dates{manner} from {_YEARS[0]} to {_YEARS[-1]}: {self.table.examples(self.column, rows)}. "
-                "Write them like 2020-01-31, or give their text to --missing."
+                f"Write them like 2020-01-31, or give their text to {option('missing')}."
             )
         return np.asarray(self.readings[order][self.codes])
 
     def warn_of_mixed_forms(self) -> None:
         if self.needs_order.any() and (self.is_filled & ~self.needs_order).any():
-            warn(
-                f"{quoted(self.column.name)} mixes forms of date. A spreadsheet does that when it expects "
-                "the other order, and then swaps day and month in those that it converts. Check them."
-            )
+            notify("mixed_date_forms", column=self.column.name)
 
 
 def _only_order(table: Table, *columns: _DateColumn) -> str:
@@ -109,7 +104,7 @@ def _only_order(table: Table, *columns: _DateColumn) -> str:
             raise InputError(
                 f"Dates such as {table.examples(column.column, first)} in column "
                 f"{quoted(column.column.name)} do not show which part is the day and which the month. Give "
-                f"{' or '.join(f'--date-order {order}' for order in fitting)}."
+                f"{' or '.join(option('date_order', order) for order in fitting)}."
             )
     if any(column.needs_order.any() for column in columns):
         note(f"Read dates in the order {fitting[0]}, the only one that fits them all.")

@@ -1,15 +1,15 @@
 """Who was treated, and who had the event. A coding that could be read two ways is never guessed."""
 
-import shlex
 from dataclasses import dataclass
 
 import numpy as np
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import quoted
-from orthosurv_cli.cohort.labels import Labels, read_labels
-from orthosurv_cli.cohort.roles import Study
+from orthosurv_cli.cohort.labels import Coding, read_labels
+from orthosurv_cli.cohort.roles import Roles
 from orthosurv_cli.cohort.spelling import label_key, words
 from orthosurv_cli.cohort.table import Column, Table
 
@@ -26,8 +26,8 @@ _NO_EVENT_WORDS = {
     "living",
 }
 _OPPOSITES = {
-    "--event-value": ("the event", _NO_EVENT_WORDS),
-    "--treated": ("treated", {"control", "placebo", "untreated", "unexposed", "sham"}),
+    "event_value": ("the event", _NO_EVENT_WORDS),
+    "treated": ("treated", {"control", "placebo", "untreated", "unexposed", "sham"}),
 }
 _MOST_CODES = 50
 
@@ -48,26 +48,29 @@ class Events:
     censoring_labels: list[str]
 
 
-def read_arms(table: Table, column: Column, study: Study) -> Arms:
-    labels = _read_codes(table, column, "--treatment", exact=study.exact_labels)
+def read_arms(table: Table, column: Column, roles: Roles) -> Arms:
+    labels = _read_codes(table, column, "treatment", exact=roles.exact_labels)
     where = f"The treatment column {quoted(column.name)} holds {labels.tally()}."
-    treated = _chosen(labels, study.treated, "--treated", where)
-    control = _chosen(labels, study.control, "--control", where)
+    treated = _chosen(labels, roles.treated, "treated", where)
+    control = _chosen(labels, roles.control, "control", where)
     if len(labels.names) == 1:
-        raise InputError(f"{where} An effect needs two arms: check --treatment, and that both are in the file.")
+        raise InputError(f"{where} An effect needs two arms: check {option('treatment')}, and that both are there.")
     if not treated and not control and (truth := _as_truth(labels)) and len(set(truth)) == 2:
         treated = [code for code, is_true in enumerate(truth) if is_true]
         control = [code for code, is_true in enumerate(truth) if not is_true]
-        _refuse_reversed(column, labels, treated, "--treated", where)
+        _refuse_reversed(column, labels, treated, "treated", where)
     elif len(labels.names) > 2 and not (treated and control):
         raise InputError(
-            f"{where} Choose the two arms to compare with --treated LABEL and --control LABEL; "
+            f"{where} Choose the two arms to compare with {option('treated', 'LABEL')} and "
+            f"{option('control', 'LABEL')}; "
             "rows in any other are left out."
         )
     elif not treated and not control:
-        raise InputError(f"{where} Say which is the treated arm with --treated LABEL.")
+        raise InputError(f"{where} Say which is the treated arm with {option('treated', 'LABEL')}.")
     elif treated == control:
-        raise InputError(f"--treated and --control are both {quoted(labels.names[treated[0]])}. Name two arms.")
+        raise InputError(
+            f"{option('treated')} and {option('control')} are both {quoted(labels.names[treated[0]])}. Name two arms."
+        )
     treated, control = treated or [1 - control[0]], control or [1 - treated[0]]
     others = [code for code in range(len(labels.names)) if code not in (*treated, *control)]
     counts = labels.counts
@@ -81,25 +84,25 @@ def read_arms(table: Table, column: Column, study: Study) -> Arms:
 
 
 def read_events(table: Table, column: Column, event_values: tuple[str, ...]) -> Events:
-    labels = _read_codes(table, column, "--event", doubtful_missing=True)
+    labels = _read_codes(table, column, "event", doubtful_missing=True)
     where = f"The event column {quoted(column.name)} holds {labels.tally()}."
-    events = sorted({code for value in event_values for code in _chosen(labels, value, "--event-value", where)})
+    events = sorted({code for value in event_values for code in _chosen(labels, value, "event_value", where)})
     if not event_values:
         truth = _as_truth(labels)
         if truth is None:
-            advice = "Say which means the event with --event-value LABEL (repeatable)."
-            third = f" Every other code then counts as censoring. {_COMPETING}" if len(labels.names) > 2 else ""
+            advice = f"Say which means the event with {option('event_value', 'LABEL')} (one or several)."
+            third = f" Every other code then counts as censoring. {COMPETING_EVENTS}" if len(labels.names) > 2 else ""
             raise InputError(f"{where} {advice}{third}")
         events = [code for code, is_true in enumerate(truth) if is_true]
-        _refuse_reversed(column, labels, events, "--event-value", where)
+        _refuse_reversed(column, labels, events, "event_value", where)
     rest = [code for code in range(len(labels.names)) if code not in events]
     if len({_TRUTH.get(label_key(labels.names[code]), str(code)) for code in rest}) > 1:
-        warn(f"In {quoted(column.name)}, all of {labels.tally(rest)} count as censoring. {_COMPETING}")
+        notify("competing_as_censoring", column=column.name, codes=labels.tally(rest))
     shown = [[labels.shown(code) for code in codes] for codes in (events, rest)]
     return Events(_indicator(labels, events), *shown)
 
 
-_COMPETING = (
+COMPETING_EVENTS = (
     "Competing events are treated as censoring: the results then describe a world in which they cannot "
     "happen, and assume that, given the covariates, they say nothing about the risk of the event. One minus "
     "survival overstates the real share who have the event (its cumulative incidence)."
@@ -108,56 +111,56 @@ _COMPETING = (
 
 def read_censored(table: Table, column: Column) -> np.ndarray:
     """ΔG = 1(T ≥ C) as 1, 0, or NaN where missing."""
-    labels = _read_codes(table, column, "--censored", doubtful_missing=True)
+    labels = _read_codes(table, column, "censored", doubtful_missing=True)
     if (truth := _as_truth(labels)) is None:
         raise InputError(
-            f"The --censored column {quoted(column.name)} holds {labels.tally()}. "
+            f"The {option('censored')} column {quoted(column.name)} holds {labels.tally()}. "
             "Code it 0/1, TRUE/FALSE or yes/no, with 1 where follow-up ended at the row's time."
         )
     return _indicator(labels, [code for code, is_true in enumerate(truth) if is_true])
 
 
-def _refuse_reversed(column: Column, labels: Labels, ones: list[int], flag: str, where: str) -> None:
+def _refuse_reversed(column: Column, labels: Coding, ones: list[int], setting: str, where: str) -> None:
     """In CDISC's CNSR, or a column named for survivors or controls, 1 means the opposite of the usual."""
-    meaning, opposites = _OPPOSITES[flag]
+    meaning, opposites = _OPPOSITES[setting]
     names = [labels.meanings.get(labels.names[code], column.name) for code in ones]
     if any(opposites.intersection(words(name)) for name in names):
-        choices = " or ".join(f"{flag} {shlex.quote(name)}" for name in labels.names)
+        choices = " or ".join(option(setting, name) for name in labels.names)
         raise InputError(
             f"{where} Its name or labels suggest that {quoted(labels.names[ones[0]])} may not mean "
             f"{meaning}. Say which does: {choices}."
         )
 
 
-def _read_codes(table: Table, column: Column, flag: str, **manner: bool) -> Labels:
+def _read_codes(table: Table, column: Column, setting: str, **manner: bool) -> Coding:
     if (count := len(column.distinct()[1])) > _MOST_CODES:
         raise InputError(
-            f"Column {quoted(column.name)} has {count:,} different values, but {flag} needs a few codes, "
+            f"Column {quoted(column.name)} has {count:,} different values, but {option(setting)} needs a few codes, "
             "such as 0 and 1. Check the column's name, or group its values."
         )
     labels = read_labels(table, column, **manner)
     if not labels.names:
-        raise InputError(f"Column {quoted(column.name)} is empty. Give {flag} a column with values.")
+        raise InputError(f"Column {quoted(column.name)} is empty. Give {option(setting)} a column with values.")
     labels.warn_of_merges(column)
     return labels
 
 
-def _chosen(labels: Labels, text: str | None, flag: str, where: str) -> list[int]:
+def _chosen(labels: Coding, text: str | None, setting: str, where: str) -> list[int]:
     if text is None:
         return []
     if (position := labels.position(text)) is None:
-        raise InputError(f"{where} None of them is {quoted(text)}: give one of those to {flag}.")
+        raise InputError(f"{where} None of them is {quoted(text)}: give one of those to {option(setting)}.")
     return [position]
 
 
-def _as_truth(labels: Labels) -> list[bool] | None:
+def _as_truth(labels: Coding) -> list[bool] | None:
     keys = [label_key(name) for name in labels.names]
     return [_TRUTH[key] for key in keys] if all(key in _TRUTH for key in keys) else None
 
 
-def _indicator(labels: Labels, chosen: list[int]) -> np.ndarray:
+def _indicator(labels: Coding, chosen: list[int]) -> np.ndarray:
     return np.where(labels.codes < 0, np.nan, np.isin(labels.codes, chosen))
 
 
-def _title(labels: Labels, codes: list[int]) -> str:
+def _title(labels: Coding, codes: list[int]) -> str:
     return "/".join(labels.meanings.get(labels.names[code], labels.names[code]) for code in codes)

@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.notices import Remedy, notify
 from orthosurv_cli.base.phrases import counted, listed, quoted
 from orthosurv_cli.cohort.spelling import label_key, missing_keys, tidy
 from orthosurv_cli.cohort.table import Column, Table
 
 
 @dataclass(frozen=True)
-class Labels:
+class Coding:
     codes: np.ndarray  # each row's position in `names`; -1 where missing
     names: list[str]  # each under its commonest spelling, in an order that spelling does not affect
     merged: list[list[str]]  # spellings that were taken as one label
@@ -37,10 +37,9 @@ class Labels:
         name = self.names[position]
         return f"{name} = {self.meanings[name]}" if name in self.meanings else name
 
-    def warn_of_merges(self, column: Column, remedy: str = "") -> None:
+    def warn_of_merges(self, column: Column, remedy: Remedy | None = None) -> None:
         if self.merged:
-            groups = listed([" = ".join(map(quoted, spellings[:4])) for spellings in self.merged], 4)
-            warn(f"In {quoted(column.name)}, took these spellings as one label: {groups}.{remedy}")
+            notify("merged_spellings", remedy, column=column.name, spellings=[group[:4] for group in self.merged])
 
     def tally(self, positions: list[int] | None = None) -> str:
         """Such as "'Dead' (12 rows), 'Alive' (30 rows)"."""
@@ -49,7 +48,7 @@ class Labels:
         return listed([f"{quoted(self.shown(code))} ({counted(counts[code], 'row')})" for code in chosen], 12)
 
 
-def read_labels(table: Table, column: Column, *, exact: bool = False, doubtful_missing: bool = False) -> Labels:
+def read_labels(table: Table, column: Column, *, exact: bool = False, doubtful_missing: bool = False) -> Coding:
     """Spellings that differ only in case are one label, unless `exact`."""
     codes, texts = column.distinct()
     counts = np.bincount(codes, minlength=len(texts))
@@ -69,7 +68,7 @@ def read_labels(table: Table, column: Column, *, exact: bool = False, doubtful_m
         names.append(ranked[0])
         if len(ranked) > 1:
             merged.append(ranked)
-    return Labels(recoded[codes], names, merged, column.value_labels)
+    return Coding(recoded[codes], names, merged, column.value_labels)
 
 
 def read_identifiers(column: Column) -> np.ndarray:

@@ -2,33 +2,36 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.limits import MAX_LEVELS
-from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import counted, quoted, quoted_list
-from orthosurv_cli.cohort.cohort import Covariate
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.cohort.labels import read_booleans, read_identifiers
 from orthosurv_cli.cohort.numbers import read_numbers, refuse_infinite
-from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.spelling import label_key, missing_keys, tidy
 from orthosurv_cli.cohort.table import Column, Table
-from orthosurv_cli.files.reading import read_table
+from orthosurv_cli.results.data import Covariate
 
 
 @dataclass(frozen=True)
 class NewRows:
     covariates: pd.DataFrame  # the schema's columns in order; new levels follow the schema's
     ids: np.ndarray | None  # text
+    positions: np.ndarray | None = None  # what to number the rows with, if not from 0
+
+    @classmethod
+    def of(cls, cohort: Cohort) -> "NewRows":
+        """A study's own patients, numbered as they were in its table."""
+        return cls(cohort.covariates, cohort.id, cohort.source_row)
 
 
-def read_new_rows(path: Path, schema: list[Covariate], options: ReadOptions, id_column: str | None = None) -> NewRows:
+def read_new_rows(table: Table, schema: list[Covariate], id_column: str | None = None) -> NewRows:
     names = [covariate.name for covariate in schema]
-    table = read_table(path, options, [*names, id_column] if id_column else names, only_expected=True)
     encoded: dict[str, np.ndarray | pd.Categorical] = {}
     for covariate, column in zip(schema, _find_columns(table, names), strict=True):
         if covariate.kind == "categorical":
@@ -38,10 +41,7 @@ def read_new_rows(path: Path, schema: list[Covariate], options: ReadOptions, id_
             encoded[covariate.name] = values = _numbers(table, column)
             missing = np.isnan(values)
         if missing.any() and not covariate.has_missing:
-            warn(
-                f"{quoted(covariate.name)} is missing in {counted(int(missing.sum()), 'row')} "
-                f"({table.places(missing)}) but never was in training, so those estimates are less reliable."
-            )
+            notify("newly_missing", column=covariate.name, rows=missing.sum(), places=table.places(missing))
     _warn_of_skipped_rows(table)
     identifiers = table.find(id_column) if id_column else None
     return NewRows(
@@ -59,7 +59,7 @@ def _find_columns(table: Table, names: list[str]) -> list[Column]:
         spare = [column for column in table.columns if column.name not in claims]
         hint = replace(table, columns=spare).hint(absent[0]) if spare else ""
         raise InputError(
-            f"{table.path} lacks {counted(len(absent), 'column')} that the model was trained on: "
+            f"{table.name} lacks {counted(len(absent), 'column')} that the model was trained on: "
             f"{quoted_list(absent, 20)}. Add or rename {'it' if len(absent) == 1 else 'them'}. "
             f"{hint if not claims or hint.startswith('Did') else ''}".strip()
         )
@@ -81,7 +81,7 @@ def _categories(table: Table, column: Column, covariate: Covariate) -> pd.Catego
     levels = {level: position for position, level in enumerate(covariate.levels)}
     shared = Counter(label_key(level) for level in levels)
     by_key = {label_key(level): position for level, position in levels.items() if shared[label_key(level)] == 1}
-    # A level that training kept, such as NA under --not-missing, is never missing here.
+    # A level that training kept, such as NA under `not_missing`, is never missing here.
     missing = missing_keys(table.options)
     recoded = np.full(len(texts), -1)
     for position, written in enumerate(texts.to_pylist()):
@@ -96,26 +96,26 @@ def _categories(table: Table, column: Column, covariate: Covariate) -> pd.Catego
         raise _too_many_levels(table, column, len(texts))
     codes = recoded[codes]
     if (is_new := codes >= len(covariate.levels)).any():
-        warn(
-            f"{quoted(covariate.name)} has levels that training never saw, in {is_new.sum():,} of "
-            f"{counted(len(table), 'row')}: {table.examples(column, is_new)}. Those estimates are less "
-            f"reliable. Training had {quoted_list(covariate.levels)}."
+        examples = table.examples(column, is_new)
+        notify(
+            "new_levels",
+            column=covariate.name,
+            rows=is_new.sum(),
+            of=len(table),
+            examples=examples,
+            known=covariate.levels,
         )
     return pd.Categorical.from_codes(codes, categories=pd.Index(list(levels), dtype=str))
 
 
 def _too_many_levels(table: Table, column: Column, count: int) -> InputError:
     return InputError(
-        f"Column {quoted(column.name)} of {table.path} has {count:,} different values, more than the limit "
+        f"Column {quoted(column.name)} of {table.name} has {count:,} different values, more than the limit "
         f"of {MAX_LEVELS:,} levels. It was a category in training: check that it is the same column."
     )
 
 
 def _warn_of_skipped_rows(table: Table) -> None:
     """People paste results beside their rows, so a gap in the file would shift every estimate below it."""
-    if len(gaps := np.flatnonzero(np.diff(table.lines) > 1)):
-        warn(
-            f"{table.path.name} has lines that are not rows of data, first after line "
-            f"{table.lines[gaps[0]]}. The results count data rows only, so match them by `row` or by id, not "
-            "by line."
-        )
+    if table.is_file and len(gaps := np.flatnonzero(np.diff(table.lines) > 1)):
+        notify("skipped_lines", table=table.short_name, after=table.lines[gaps[0]])

@@ -1,15 +1,16 @@
 """Cells to numbers, with either decimal mark and with or without marks between thousands."""
 
-import shlex
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.notices import Notice, announce, notice
 from orthosurv_cli.base.phrases import quoted
 from orthosurv_cli.cohort.spelling import missing_keys, narrowed, tidy
 from orthosurv_cli.cohort.table import Column, Table
@@ -28,23 +29,22 @@ _NOTATION = {
 class Numbers:
     values: np.ndarray  # float64; NaN where missing or unreadable
     unreadable: np.ndarray  # mask of the cells that are neither numbers nor missing
-    ambiguity: str = ""  # why the values cannot be trusted without --decimal
-    warnings: list[str] = field(default_factory=list)
+    ambiguity: str = ""  # why the values cannot be trusted without a stated decimal mark
+    notices: list[Notice] = field(default_factory=list)
 
     def accepted(self, table: Table, column: Column, remedy: str = "") -> np.ndarray:
         """The values, once the column is known to be meant as numbers."""
         if self.unreadable.any():
             first = tidy(column.text()[int(self.unreadable.argmax())].as_py())
-            flag = f"--missing {shlex.quote(first)}" if quoted(first)[1:-1] == first else "--missing TEXT"
+            setting = option("missing", first if quoted(first)[1:-1] == first else "TEXT")
             raise InputError(
-                f"Column {quoted(column.name)} of {table.path} should hold numbers, but has "
+                f"Column {quoted(column.name)} of {table.name} should hold numbers, but has "
                 f"{table.examples(column, self.unreadable)}. Correct those cells, or read them as missing "
-                f"with {flag}. {remedy}".strip()
+                f"with {setting}. {remedy}".strip()
             )
         if self.ambiguity:
             raise InputError(self.ambiguity)
-        for message in self.warnings:
-            warn(message)
+        announce(*self.notices)
         return self.values
 
 
@@ -55,9 +55,9 @@ def read_numbers(table: Table, column: Column, remedy: str = "") -> np.ndarray:
 def refuse_infinite(table: Table, column: Column, values: np.ndarray) -> None:
     if (infinite := np.abs(values) > LARGEST).any():
         raise InputError(
-            f"Column {quoted(column.name)} of {table.path} has values that are infinite or beyond "
+            f"Column {quoted(column.name)} of {table.name} has values that are infinite or beyond "
             f"{LARGEST:g}: {table.examples(column, infinite)}. Correct them, or give their text to "
-            "--missing."
+            f"{option('missing')}."
         )
 
 
@@ -117,26 +117,24 @@ def _parse_text(table: Table, column: Column) -> Numbers:
     values = np.where(is_written, _floats(pc.replace_substring(digits, ",", "."))[codes], stored)
     unreadable = (is_open & ~fits[mark])[codes] & is_written
 
-    where = f"Column {quoted(column.name)} of {table.path.name}"
-    warnings, ambiguity = [], ""
+    where: dict[str, Any] = {"column": column.name, "table": table.short_name}
+    notices, ambiguity = [], ""
     if doubtful.any():
-        warnings.append(f"{where}: read as missing {table.examples(column, doubtful[codes])}.")
+        notices.append(notice("read_as_missing", examples=table.examples(column, doubtful[codes]), **where))
     grouped = (either & _matches(texts, f"[{_OTHER_MARK[mark]}]"))[codes] & is_written
     if not is_sure:
         first = np.arange(len(codes)) == either[codes].argmax()
         ambiguity = (
-            f"{where} has {table.examples(column, first)}, where the mark could be a decimal mark or could "
-            "separate thousands. Say which is the decimal mark: --decimal point or --decimal comma."
+            f"Column {quoted(column.name)} of {table.short_name} has {table.examples(column, first)}, where the mark "
+            "could be a decimal mark or could separate thousands. Say which is the decimal mark: "
+            f"{option('decimal', 'point')} or {option('decimal', 'comma')}."
         )
     elif table.options.decimal_mark is None and grouped.any():
         row = int(grouped.argmax())
-        warnings.append(
-            f"{where}: read {quoted(texts[codes[row]].as_py())} as {values[row]:.0f}, because other numbers "
-            f"in the file have the decimal mark {mark!r}. If that is wrong, give --decimal."
-        )
+        notices.append(notice("thousands_mark", text=texts[codes[row]].as_py(), value=values[row], mark=mark, **where))
     elif table.options.decimal_mark is None and mark == "," and "." in _file_evidence(table):
-        warnings.append(f"{where}: read commas as decimal marks, though other columns have decimal points.")
-    return Numbers(values, unreadable, ambiguity, warnings)
+        notices.append(notice("mixed_decimal_marks", **where))
+    return Numbers(values, unreadable, ambiguity, notices)
 
 
 def _mark_from_context(table: Table, either: pa.Array, plain: pa.Array) -> tuple[str, bool]:

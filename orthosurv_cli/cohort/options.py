@@ -1,8 +1,9 @@
-"""How to read a file, where the file itself does not say. Standard library only."""
+"""How to read a table, where it does not say so itself. Standard library only."""
 
 from dataclasses import dataclass, fields
 from typing import Any
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
@@ -24,13 +25,13 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.delimiter is not None and (len(self.separator) != 1 or not _can_separate(self.separator)):
             raise InputError(
-                f"--delimiter {self.delimiter!r} cannot separate columns. "
+                f"{option('delimiter')} {self.delimiter!r} cannot separate columns. "
                 "Give one punctuation mark, or comma, semicolon, tab, pipe or space."
             )
         if self.decimal is not None and self.decimal.lower() not in _DECIMAL_NAMES:
-            raise InputError(f"--decimal {self.decimal!r} is not a decimal mark. Give point or comma.")
+            raise InputError(f"{option('decimal')} {self.decimal!r} is not a decimal mark. Give point or comma.")
         if self.header_row is not None and self.header_row < 1:
-            raise InputError(f"--header-row {self.header_row} is not a row. The first one is 1.")
+            raise InputError(f"{option('header_row', self.header_row)} is not a row. The first one is 1.")
 
     @classmethod
     def take_from(cls, flags: dict[str, Any]) -> "ReadOptions":
@@ -39,7 +40,7 @@ class ReadOptions:
 
     @property
     def separator(self) -> str:
-        """The character that --delimiter names; empty where it was not given."""
+        """The character that `delimiter` names; empty where it was not given."""
         return _DELIMITER_NAMES.get((self.delimiter or "").lower(), self.delimiter or "")
 
     @property

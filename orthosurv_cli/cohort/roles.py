@@ -1,22 +1,22 @@
-"""Which column of which file plays which part. Standard library only."""
+"""Which column plays which part. Standard library only."""
 
 from dataclasses import dataclass, field
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 
 @dataclass(frozen=True)
-class Study:
-    """Each field is a flag of `import`."""
+class Roles:
+    """Each field is a flag of `import`, and a keyword of `analyze`."""
 
-    file: str = field(metadata={"argument": True})
     time: str | None = None
     start: str | None = None
     end: str | None = None
-    event: str = ""
-    treatment: str = ""
+    event: str | None = None
+    treatment: str | None = None
     covariates: tuple[str, ...] | None = field(default=None, metadata={"joined": True})  # None: all others
     exclude: tuple[str, ...] = field(default=(), metadata={"joined": True})
     categorical: tuple[str, ...] = field(default=(), metadata={"joined": True})
@@ -33,21 +33,38 @@ class Study:
     drop_invalid: bool = False
 
     def check(self) -> None:
-        """Refuse flags that contradict each other, before the file is opened."""
-        for flag in ("event", "treatment"):
-            if not getattr(self, flag):
-                raise InputError(f"The {flag} column is not named. Give --{flag} COLUMN.")
+        """Refuse settings that contradict each other, before any data are read."""
+        for role in ("event", "treatment"):
+            if not getattr(self, role):
+                raise InputError(f"The {role} column is not named. Give {option(role, 'COLUMN')}.")
         if self.time and (self.start or self.end):
-            raise InputError("--time and --start/--end both give the follow-up time. Keep one of them.")
+            raise InputError(
+                f"{option('time')} and {option('start')}/{option('end')} both give the follow-up time. Keep one of "
+                f"them."
+            )
         if not self.time and not (self.start and self.end):
             raise InputError(
-                "The follow-up time is not named. Give --time COLUMN for a duration, "
-                "or both --start COLUMN and --end COLUMN for dates."
+                f"The follow-up time is not named. Give {option('time', 'COLUMN')} for a duration, "
+                f"or both {option('start', 'COLUMN')} and {option('end', 'COLUMN')} for dates."
             )
         if self.covariates is not None and self.exclude:
-            raise InputError("--covariates and --exclude both choose the covariates. Keep one of them.")
+            raise InputError(
+                f"{option('covariates')} and {option('exclude')} both choose the covariates. Keep one of them."
+            )
         if self.date_order not in (None, *DATE_ORDERS):
-            raise InputError(f"--date-order {self.date_order!r} is unknown. Give dmy, mdy or ymd.")
+            raise InputError(f"{option('date_order')} {self.date_order!r} is unknown. Give dmy, mdy or ymd.")
+        if (known := self.propensity_number) is not None and not 0 < known < 1:
+            raise InputError(
+                f"{option('propensity', known)} is not a probability between 0 and 1. For a 1:1 trial, give 0.5."
+            )
+
+    def has_chosen_covariates(self, accepts_all: bool) -> bool:
+        """A whole study never takes every column for a covariate unless it is told to."""
+        if accepts_all and self.covariates is not None:
+            raise InputError(
+                f"{option('covariates')} and {option('all_covariates')} both choose the covariates. Keep one of them."
+            )
+        return accepts_all or self.covariates is not None
 
     @property
     def propensity_number(self) -> float | None:
@@ -61,3 +78,12 @@ class Study:
         roles = ["time", "start", "end", "event", "treatment", "censored", "id", "cluster", "weight"]
         roles += ["propensity"] if self.propensity_number is None else []
         return {role: name for role in roles if (name := getattr(self, role)) is not None}
+
+    @property
+    def names_the_outcome(self) -> bool:
+        """With the treatment."""
+        return bool(self.event and self.treatment and (self.time or self.start or self.end))
+
+    @property
+    def expected_columns(self) -> list[str]:
+        return [*self.named_columns().values(), *(self.covariates or ())]

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.base.notices import warn
-from orthosurv_cli.base.phrases import quoted
+from orthosurv_cli.base.doors import option
+from orthosurv_cli.base.notices import Remedy, notify
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.cohort.spelling import words
 
 _PERSON = "(patient|pat|pt|subject|subj|usubj|participant|person|individual|case|record)"
@@ -26,7 +27,6 @@ _MOST_OUTCOME_CODES = 50
 _STAND_INS = (-9999, -999, -99, -9, 999, 9999, 99999, 999999)
 _ENOUGH_ROWS = 20  # fewer can show any of these patterns by chance
 _SAMPLE_ROWS = 20_000
-_LEAK_REMEDY = "Covariates must be known before treatment starts: leave it out of --covariates."
 
 
 class Unusable(Exception):
@@ -37,12 +37,25 @@ class Unusable(Exception):
         self.remedy = remedy
 
 
+class Leak(Unusable):
+    """The column gives the outcome away."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(
+            reason, f"Covariates must be known before treatment starts: leave it out of {option('covariates')}."
+        )
+
+
 @dataclass(frozen=True)
 class Outcomes:
     time: np.ndarray
     event: np.ndarray
     treatment: np.ndarray
     cluster: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, cohort: Cohort) -> "Outcomes":
+        return cls(cohort.time, cohort.event, cohort.treatment, cohort.cluster)
 
     @cached_property
     def sample(self) -> np.ndarray:
@@ -65,8 +78,8 @@ def screen_levels(levels: int, filled_rows: int) -> None:
         raise Unusable("nearly every row has its own text, as in an identifier or a free-text note")
 
 
-def screen(name: str, values: np.ndarray | pd.Categorical, outcomes: Outcomes, *, is_named: bool) -> None:
-    """Raise Unusable, or warn of what only the user can judge."""
+def screen(name: str, values: np.ndarray | pd.Categorical, outcomes: Outcomes | None, *, is_named: bool) -> None:
+    """Raise Unusable, or warn of what only the user can judge. Without outcomes, only the column itself is judged."""
     codes, distinct = pd.factorize(values)
     missing = codes < 0
     if missing.all():
@@ -74,22 +87,21 @@ def screen(name: str, values: np.ndarray | pd.Categorical, outcomes: Outcomes, *
     if len(distinct) == 1 and not missing.any():
         raise Unusable("it is constant")
     if isinstance(values, np.ndarray):
-        _screen_follow_up(name, values, outcomes)
+        if outcomes:
+            _screen_follow_up(name, values, outcomes)
         if len(distinct) == len(values):
             _screen_row_numbers(name, values, is_named=is_named)
-    _screen_indicators(name, codes + 1, outcomes)
+    if outcomes:
+        _screen_indicators(name, codes + 1, outcomes)
     if len(distinct) == 1:
-        warn(f"{quoted(name)} has one value, so all that it says is whether it is missing.")
+        notify("only_missingness", column=name)
     parts = set(words(name))
     if parts & _OUTCOME_WORDS and not parts & _BASELINE_WORDS:
-        warn(
-            f"{quoted(name)} is named like an outcome. A covariate that arose after treatment started biases "
-            "the effect: leave it out unless it was known by then."
-        )
+        notify("named_like_outcome", column=name)
     if isinstance(values, np.ndarray):
         warn_of_stand_ins(name, np.asarray(distinct))
         if (parts & _CODE_WORDS or is_subject_name(name)) and len(distinct) > 2:
-            warn(f"{quoted(name)} is named like a code but read as a quantity. See --categorical.")
+            notify("named_like_code", column=name)
 
 
 def _screen_row_numbers(name: str, values: np.ndarray, *, is_named: bool) -> None:
@@ -100,9 +112,9 @@ def _screen_row_numbers(name: str, values: np.ndarray, *, is_named: bool) -> Non
     if is_identifier_name(name) and not (is_named and _ROW_NAME.fullmatch("".join(words(name)))):
         raise Unusable("it is an identifier, with a different whole number in every row")
     if is_run and not is_named:
-        raise Unusable("it numbers the rows, like an identifier (name it in --covariates to keep it)")
+        raise Unusable(f"it numbers the rows, like an identifier (name it in {option('covariates')} to keep it)")
     if is_run:
-        warn(f"{quoted(name)} numbers the rows, like an identifier. Leave it out unless it is a measurement.")
+        notify("numbers_the_rows", column=name)
 
 
 def _screen_follow_up(name: str, values: np.ndarray, outcomes: Outcomes) -> None:
@@ -115,19 +127,12 @@ def _screen_follow_up(name: str, values: np.ndarray, outcomes: Outcomes) -> None
     is_rounded = len(rows) >= _ENOUGH_ROWS and len(np.unique(values)) > 2
     is_rounded = is_rounded and bool((np.diff(values[np.lexsort((values, time))]) >= 0).all())
     if (abs(correlation := ranks[0].corr(ranks[1])) > 0.999) or (is_rounded and correlation > 0.8):
-        raise Unusable("it is a copy of the follow-up time, perhaps in another unit", _LEAK_REMEDY)
+        raise Leak("it is a copy of the follow-up time, perhaps in another unit")
     is_equal = values == time
     if len(np.unique(time[is_equal])) >= 5 and is_equal.mean() > 0.1 + _chance_of_equal(values, time) * 2:
-        warn(
-            f"{quoted(name)} looks like a later outcome: it equals the follow-up time in "
-            f"{is_equal.mean():.0%} of rows. Adjusting for it biases the effect: leave it out unless it was "
-            "known before treatment."
-        )
+        notify("equals_follow_up", column=name, share=is_equal.mean())
     elif len(rows) >= _ENOUGH_ROWS and abs(correlation) > 0.95:
-        warn(
-            f"{quoted(name)} follows the follow-up time closely (rank correlation {correlation:.2f}). "
-            "Leave it out unless it was known before treatment."
-        )
+        notify("follows_follow_up", column=name, correlation=correlation)
 
 
 def _chance_of_equal(first: np.ndarray, second: np.ndarray) -> float:
@@ -139,9 +144,9 @@ def _screen_indicators(name: str, codes: np.ndarray, outcomes: Outcomes) -> None
     """`codes` number the distinct values, with 0 for missing."""
     # Many values that each fix the event are one subject's repeated rows, not a recoding of the outcome.
     if codes.max() <= _MOST_OUTCOME_CODES and _determines(codes, outcomes.event):
-        raise Unusable("it is a copy of the event, which its value gives away in every row", _LEAK_REMEDY)
+        raise Leak("it is a copy of the event, which its value gives away in every row")
     if _determines(np.minimum(codes, 1), outcomes.event):
-        raise Unusable("whether it is missing gives away the event in every row", _LEAK_REMEDY)
+        raise Leak("whether it is missing gives away the event in every row")
     treatment = outcomes.treatment
     if outcomes.cluster is not None and len(np.unique(codes)) > 2:
         # A site's value, repeated on all its rows, is one piece of evidence.
@@ -150,10 +155,7 @@ def _screen_indicators(name: str, codes: np.ndarray, outcomes: Outcomes) -> None
     if _determines(codes, treatment) and len(np.unique(codes)) == 2:
         raise Unusable("it is a copy of the treatment", "No effect can be told apart from it: leave it out.")
     if _determines(codes, treatment) or _determines(np.minimum(codes, 1), treatment):
-        warn(
-            f"{quoted(name)} gives away the treatment in every row, so the arms do not overlap. Leave it out "
-            "if it describes the treatment; if it is a confounder, no effect can be estimated."
-        )
+        notify("gives_away_treatment", column=name)
 
 
 def _determines(codes: np.ndarray, indicator: np.ndarray) -> bool:
@@ -176,7 +178,5 @@ def warn_of_stand_ins(name: str, values: np.ndarray) -> None:
         if number in extremes and len(extremes) > 1:
             rest = values[values != number]
             if rest.min() >= 0 if number < 0 else rest.max() < number / 3:
-                warn(
-                    f"{quoted(name)} has the value {number}, far from its others ({rest.min():g} to "
-                    f"{rest.max():g}). If it means missing, give --missing {number}."
-                )
+                remedy = Remedy({"missing": number})
+                notify("stand_in_value", remedy, column=name, value=number, low=rest.min(), high=rest.max())

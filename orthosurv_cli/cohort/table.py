@@ -1,14 +1,15 @@
-"""A file's cells under their column names, not yet interpreted."""
+"""A table's cells under their column names, not yet interpreted."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from os.path import basename
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError, did_you_mean
 from orthosurv_cli.base.limits import MAX_COLUMNS, MAX_ROWS
 from orthosurv_cli.base.phrases import listed, quoted, quoted_list
@@ -52,14 +53,19 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    path: Path
+    name: str  # as messages call it: a file's path, or a keyword
     columns: list[Column]
-    lines: np.ndarray  # where each row is in the file, from 1
+    lines: np.ndarray  # where each row is in the file, from 1; or its label in a data frame
     options: ReadOptions
     delimiter: str | None = None  # for a text file
+    is_file: bool = True
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def short_name(self) -> str:
+        return basename(self.name)
 
     def take(self, rows: np.ndarray) -> "Table":
         """The rows where the mask is true."""
@@ -77,21 +83,25 @@ class Table:
         if len(near) > 1:
             raise InputError(
                 f"{quoted(name)} could be any of the columns {quoted_list(column.name for column in near)} "
-                f"in {self.path}. Spell the name exactly as the file does."
+                f"in {self.name}. Spell the name exactly as it is there."
             )
         return near[0] if near else None
 
-    def column(self, name: str, flag: str) -> Column:
+    def column(self, name: str, setting: str) -> Column:
         if column := self.find(name):
             return column
-        raise InputError(f"{self.path} has no column {quoted(name)} (given to {flag}). {self.hint(name)}")
+        raise InputError(f"{self.name} has no column {quoted(name)} (given to {option(setting)}). {self.hint(name)}")
 
     def hint(self, name: str) -> str:
         """What to try where a column was not found."""
         names = [quoted(column.name)[1:-1] for column in self.columns]
-        layout = "--delimiter, --header-row or --encoding" if self.delimiter else "--sheet or --header-row"
         hint = did_you_mean(name, names)
-        return hint if hint.startswith("Did") else f"{hint} If those are not its names, see {layout}."
+        if hint.startswith("Did") or not self.is_file:
+            return hint
+        *others, last = map(
+            option, ("delimiter", "header_row", "encoding") if self.delimiter else ("sheet", "header_row")
+        )
+        return f"{hint} If those are not its names, see {', '.join(others)} or {last}."
 
     def places(self, rows: np.ndarray) -> str:
         """Where the masked rows are, such as 'lines 4, 9, 12'."""
@@ -111,7 +121,7 @@ class Table:
         return ", ".join(shown) + (f" and {len(found) - 4:,} other values" if len(found) > 4 else "")
 
 
-def named_columns(path: Path, columns: Sequence[Column]) -> list[Column]:
+def named_columns(source: object, columns: Sequence[Column]) -> list[Column]:
     """The columns under tidy names that differ. One with neither a name nor a value is no column."""
     named = []
     for position, column in enumerate(columns, start=1):
@@ -123,7 +133,7 @@ def named_columns(path: Path, columns: Sequence[Column]) -> list[Column]:
         if count > 1:
             positions = listed([str(position) for position, column in named if column.name == name])
             raise InputError(
-                f"{path} has duplicate headers: columns {positions} are each named {quoted(name)}. "
+                f"{source} has duplicate headers: columns {positions} are each named {quoted(name)}. "
                 "Rename or remove all but one."
             )
     return [column for _, column in named]
@@ -135,11 +145,11 @@ def blank_cells(column: Column) -> np.ndarray:
     return np.asarray(blank)
 
 
-def check_size(path: Path, *, rows: int = 0, columns: int = 0) -> None:
+def check_size(source: object, *, rows: int = 0, columns: int = 0) -> None:
     if rows > MAX_ROWS:
-        raise InputError(f"{path} has more rows than the limit of {MAX_ROWS:,}. Split it, or use a sample.")
+        raise InputError(f"{source} has more rows than the limit of {MAX_ROWS:,}. Split it, or use a sample.")
     if columns > MAX_COLUMNS:
         raise InputError(
-            f"{path} has {columns:,} columns, more than the limit of {MAX_COLUMNS:,}. "
-            "Save a copy with the columns that you need."
+            f"{source} has {columns:,} columns, more than the limit of {MAX_COLUMNS:,}. "
+            "Keep only the columns that you need."
         )

@@ -15,6 +15,7 @@ from orthosurv_cli import __version__
 from orthosurv_cli.artifacts.ownership import link
 from orthosurv_cli.artifacts.run_directory import PER_LEARNER, WORKSPACE, RunDirectory
 from orthosurv_cli.artifacts.writing import write_artifact
+from orthosurv_cli.base.doors import through
 from orthosurv_cli.base.errors import OrthosurvError
 from orthosurv_cli.base.feedback import logger
 from orthosurv_cli.base.plain import plain
@@ -119,11 +120,12 @@ def _compute(step: Step, batch: list[Output], ledger: Ledger, threads: int) -> N
         dataset.run(run, dataset.Settings(step.dataset, calls[0].file))
     stage = stage_module(step.stage).run
     options: dict[str, Any] = {"threads": threads} if "threads" in inspect.signature(stage).parameters else {}
-    results = [stage(run, settings, **options) for settings in calls]
+    with through(run.door):  # for its errors
+        results = [stage(run, settings, **options) for settings in calls]
     for path, digest in {path: digest for output in batch for path, digest in output.sources.items()}.items():
         if source_digest(path) != digest:
             raise OrthosurvError(f"{path} changed while the pipeline was running. Run it again.")
     kept = _KEPT_TABLES.get(step.stage, ())
-    tables = {name: [line for result in results for line in plain(result[name])] for name in kept}
+    tables = {name: [line for result in results for line in plain(result)[name]] for name in kept}
     for output in batch:
         ledger.record(output, tables)

@@ -11,18 +11,10 @@ from typing import Any
 
 from orthosurv_cli.base.errors import InputError, did_you_mean
 from orthosurv_cli.base.limits import MAX_SEED
-from orthosurv_cli.experiments.stage_settings import (
-    DATA_STAGES,
-    SECTIONS,
-    Flags,
-    by_field,
-    flag_name,
-    shown,
-    stage_fields,
-    typed,
-)
+from orthosurv_cli.experiments.stage_settings import DATA_STAGES, SECTIONS, Flags, by_field, stage_fields, typed
 from orthosurv_cli.files.public_studies import PUBLIC_STUDIES
 from orthosurv_cli.files.yaml_files import read_yaml
+from orthosurv_cli.files.yaml_settings import by_flag, flag_name, shown
 
 MAX_CELLS = 10_000
 FIGURES = ("pehe", "ratios", "effects", "loss-curves")
@@ -89,9 +81,8 @@ def read_pipeline(path: Path, seed_count: int | None = None) -> Pipeline:
 
 
 def _known_keys(written: dict[str, Any]) -> dict[str, Any]:
-    content = {}
-    for key, value in written.items():
-        name = flag_name(key)
+    content = by_flag(written)
+    for name in content:
         if name not in _KEYS:
             field = name.replace("-", "_")
             spellings = {field, field.removesuffix("s")} - {"seed"}
@@ -100,16 +91,13 @@ def _known_keys(written: dict[str, Any]) -> dict[str, Any]:
             if owners:
                 stages = " or ".join(stage for stage, _ in owners)
                 hint = f"Did you mean '{flag_name(owners[0][1])}', under {stages}?"
-            raise InputError(f"'{key}' is not a key of a pipeline. {hint}")
-        if name in content:
-            raise InputError(f"'{name}' appears twice, in two spellings. Keep one.")
-        content[name] = value
+            raise InputError(f"'{name}' is not a key of a pipeline. {hint}")
     return content
 
 
 def _sections(content: dict[str, Any]) -> dict[str, list[Flags]]:
     """A stage runs if it has a section or an axis. Nuisances are always fitted, as all else needs them."""
-    varied = {flag_name(str(stage)) for grid in _grids(content.get("grid")) for stage in grid}
+    varied = {flag_name(stage) for grid in _grids(content.get("grid")) for stage in grid}
     for stage in sorted(varied - set(SECTIONS)):
         raise InputError(
             f"'{stage}' under 'grid' is not a stage. {did_you_mean(stage, SECTIONS)} "

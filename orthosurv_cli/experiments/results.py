@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from orthosurv_cli.artifacts.cohort_files import read_frame
+from orthosurv_cli.artifacts.learner_files import LOSS_CURVE
 from orthosurv_cli.artifacts.run_directory import PER_LEARNER, Artifact
-from orthosurv_cli.artifacts.table_files import LOSS_CURVE
+from orthosurv_cli.artifacts.table_files import read_frame
 from orthosurv_cli.experiments.ledger import Ledger
 from orthosurv_cli.experiments.pipeline import Pipeline
 from orthosurv_cli.experiments.steps import Step

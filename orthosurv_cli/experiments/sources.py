@@ -5,10 +5,10 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from orthosurv_cli.artifacts.manifest import file_digest
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.names import is_import_path
 from orthosurv_cli.base.user_code import allow_local_modules
+from orthosurv_cli.files.digests import file_digest
 
 FILE_FIELDS = {"simulate": "source", "import": "file", "fit-nuisance": "predictions"}
 

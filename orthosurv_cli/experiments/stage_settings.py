@@ -1,20 +1,17 @@
 """A section of a pipeline as a stage's `Settings`. The dataclasses say which keys and types exist."""
 
-import csv
-import math
-from contextlib import suppress
 from dataclasses import MISSING, Field, fields
 from functools import cache
 from importlib import import_module
 from types import ModuleType, NoneType, UnionType
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
-from orthosurv_cli.base.errors import InputError, did_you_mean
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.files.yaml_settings import Kind, as_kind, flag_name, section_of
 
 # In the order in which they run.
 SECTIONS = ("simulate", "import", "fit-nuisance", "diagnose", "fit-second-stage", "evaluate", "summarize", "report")
 DATA_STAGES = SECTIONS[:2]
-_KINDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text", dict: "a mapping"}
 
 Flags = dict[str, Any]  # by field name
 
@@ -37,26 +34,10 @@ def default(stage: str, name: str) -> Any:
     return field.default if field.default_factory is MISSING else field.default_factory()
 
 
-def flag_name(field: str) -> str:
-    return field.replace("_", "-")
-
-
 def by_field(stage: str, section: Any) -> dict[str, Any]:
     """The section's values as written, under the names of the stage's fields."""
-    if section is None:
-        return {}
-    if not isinstance(section, dict):
-        raise InputError(f"'{stage}' holds {shown(section)}. Put 'flag: value' lines under it, or nothing.")
-    known, values = stage_fields(stage), {}
-    for key, value in section.items():
-        name = str(key).replace("-", "_")
-        if name not in known:
-            hint = did_you_mean(flag_name(name), map(flag_name, known)) if known else "It takes none."
-            raise InputError(f"'{key}' is not a setting of {stage}. {hint}")
-        if name in values:
-            raise InputError(f"{stage} has '{flag_name(name)}' twice, in two spellings. Keep one.")
-        values[name] = value
-    return values
+    values = section_of(stage, section, [flag_name(name) for name in stage_fields(stage)])
+    return {flag.replace("-", "_"): value for flag, value in values.items()}
 
 
 def typed(stage: str, name: str, value: Any) -> Any:
@@ -65,31 +46,10 @@ def typed(stage: str, name: str, value: Any) -> Any:
     if (value is None or (name == "low_overlap" and value == "none")) and default(stage, name) is not MISSING:
         return default(stage, name)
     if get_origin(hint) is UnionType:
-        hint = next(option for option in get_args(hint) if option is not NoneType)
-    place = f"'{flag_name(name)}' of {stage}"
-    if get_origin(hint) is not tuple:
-        return _single(place, hint, value)
-    if isinstance(value, str) and field.metadata.get("joined"):
-        value = [word.strip() for word in next(csv.reader([value.replace("\n", " ")]), []) if word.strip()]
-    return tuple(_single(place, get_args(hint)[0], item) for item in (value if isinstance(value, list) else [value]))
-
-
-def _single(place: str, hint: Any, value: Any) -> Any:
-    kind = type(get_args(hint)[0]) if get_origin(hint) is Literal else get_origin(hint) or hint
-    if kind is float and type(value) in (int, float, str):  # YAML reads 1e-3 as text
-        with suppress(ValueError, OverflowError):
-            if math.isfinite(float(value)):
-                return float(value)
-    elif type(value) is kind:
-        return value
-    elif kind is str and type(value) in (int, float):
-        return str(value)
-    remedy = f"Give {_KINDS.get(kind, kind)}."
-    if isinstance(value, list):
-        remedy += " To try several values, list them under 'grid'."
-    elif kind is str and not isinstance(value, dict | NoneType):
-        remedy = "Put it in quotes, so that YAML reads it as text."
-    raise InputError(f"{place} is {shown(value)}. {remedy}")
+        hint = next(one for one in get_args(hint) if one is not NoneType)
+    is_list = get_origin(hint) is tuple
+    kind = Kind(get_args(hint)[0] if is_list else get_origin(hint) or hint, is_list, "joined" in field.metadata)
+    return as_kind(f"'{flag_name(name)}' of {stage}", kind, value, "To try several values, list them under 'grid'.")
 
 
 def build(stage: str, flags: Flags) -> Any:
@@ -104,8 +64,3 @@ def build(stage: str, flags: Flags) -> Any:
     except InputError as error:
         raise InputError(f"in {stage}: {error}") from error
     return settings
-
-
-def shown(value: Any) -> str:
-    text = "empty" if value is None else repr(value)
-    return text if len(text) <= 80 else f"{text[:79]}…"

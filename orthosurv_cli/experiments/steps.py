@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.names import is_import_path
 from orthosurv_cli.experiments.pipeline import Cell, Pipeline
 from orthosurv_cli.experiments.sources import FILE_FIELDS, source_digest, source_files
-from orthosurv_cli.experiments.stage_settings import DATA_STAGES, Flags, build, default, stage_module
+from orthosurv_cli.experiments.stage_settings import DATA_STAGES, Flags, build, default
 from orthosurv_cli.scores.target import Target, parse_learners
 
 _ARTIFACTS = {command: name for name, command in COMMANDS.items()} | dict.fromkeys(DATA_STAGES, "data")
@@ -75,13 +75,12 @@ class _Builder:
 
     def _second_stages(self, calls: list[Any], nuisance: Output) -> list[Step]:
         """The tables are a step of their own, so that second-stage models can share them."""
-        table_fields = [field.name for field in fields(stage_module("pseudo-outcomes").Settings)]
         tables: list[Output] = []
         fits: dict[str, Output] = {}
         for settings in calls:
-            target = Target.of(settings.estimand, settings.arm, settings.given)
+            target = settings.target
             for name, text in parse_learners(settings.learner or ["auto"], target, nuisance.calls[0].ties).items():
-                own, place = replace(settings, learner=(text if ":" in text else name,)), f"{target.name}/{name}"
+                own, place = settings.for_one(name, text), f"{target.name}/{name}"
                 if place in fits:
                     raise InputError(
                         f"fit-second-stage has {name} twice for {target.name}, and a run holds one. "
@@ -93,8 +92,7 @@ class _Builder:
                     )
                 needs = [nuisance]
                 if name != "plugin":
-                    table = build("pseudo-outcomes", {field: getattr(own, field) for field in table_fields})
-                    needs = [self._output("pseudo-outcomes", f"pseudo_outcomes/{place}", [table], needs)]
+                    needs = [self._output("pseudo-outcomes", f"pseudo_outcomes/{place}", [own.scoring], needs)]
                     tables += needs
                 fits[place] = self._output("fit-second-stage", f"second_stage/{place}", [own], needs)
         return [Step("pseudo-outcomes", tuple(tables)), Step("fit-second-stage", tuple(fits.values()))]
@@ -126,7 +124,7 @@ def _chosen(stage: str, settings: Any) -> Flags:
 def _check_summaries(calls: list[Any], nuisance: Any) -> None:
     if nuisance.preset:
         raise InputError("summarize needs cross-fitted nuisances, and a preset has a single split. Drop one of them.")
-    targets = [Target.of(settings.estimand, settings.arm, settings.given).name for settings in calls]
+    targets = [settings.target.name for settings in calls]
     if repeated := [name for name in targets if targets.count(name) > 1]:
         raise InputError(f"summarize has {repeated[0]} twice, and a run holds one summary of it. Merge the two.")
 
@@ -139,12 +137,12 @@ def _evaluations(flags: Flags, cell: Cell, fits: list[Any]) -> list[Flags]:
         raise InputError("evaluate must load the pickled second stage of your own. Add 'allow-code: true' to it.")
     learners: dict[Target, list[str]] = {}
     for fit in fits:
-        learners.setdefault(Target.of(fit.estimand, fit.arm, fit.given), []).extend(fit.learner)
+        learners.setdefault(fit.target, []).extend(fit.learner)
     asked = build("evaluate", flags).target
     if asked and asked not in learners:
         raise InputError(f"evaluate asks for {asked.name}, which fit-second-stage does not fit. Drop it, or fit it.")
     return [
-        {"learner": tuple(texts)} | flags | {"estimand": target.estimand, "arm": target.arm, "given": target.given}
+        {"learner": tuple(texts)} | flags | {"estimand": target.estimand.name, "arm": target.arm, "given": target.given}
         for target, texts in learners.items()
         if asked in (None, target)
     ]

@@ -8,8 +8,7 @@ from pathlib import Path
 
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.limits import MAX_TEXT_BYTES
-from orthosurv_cli.base.notices import warn
-from orthosurv_cli.base.phrases import quoted_list
+from orthosurv_cli.base.notices import notify
 from orthosurv_cli.cohort.table import check_size
 
 GZIP_MAGIC = b"\x1f\x8b"
@@ -101,8 +100,8 @@ def _convert_code_page(path: Path, raw: bytes, first_bad: int) -> bytes:
             f"holds the byte {raw[first_bad]:#04x}. Correct that line, or give --encoding, such as cp1252."
         )
     converted = _convert(path, raw, encoding)
-    examples = quoted_list((sample.decode(encoding, "replace") for sample in samples[:3]), 3)
-    warn(f"{path.name} is not UTF-8. Read as {encoding}, it has {examples}. If that is wrong, give --encoding.")
+    examples = [sample.decode(encoding, "replace") for sample in samples[:3]]
+    notify("guessed_encoding", table=path.name, encoding=encoding, examples=examples)
     return converted
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import counted, quoted
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.table import Column, Table, check_size
@@ -56,7 +56,7 @@ def read_delimited(path: Path, options: ReadOptions, expected: Sequence[str]) ->
     columns = [Column(name, column) for name, column in zip(names, cells, strict=True)]
     if len(names) == 1 and not options.separator:
         delimiter = ","  # so that the stand-in is not taken as a sign of decimal commas
-    return layout.without_decoration(Table(path, columns, lines + first_line, options, delimiter))
+    return layout.without_decoration(Table(str(path), columns, lines + first_line, options, delimiter))
 
 
 def _records(path: Path, data: bytes, delimiter: str, first_line: int = 1) -> Iterator[Record]:
@@ -138,7 +138,7 @@ def _rows(path: Path, records: Iterator[Record], delimiter: str, width: int) -> 
                 "Close or remove it."
             )
         if len(cells) != width and layout.is_remark([*cells, ""], after_gap=after_gap):
-            warn(f"Skipped the remark {quoted(delimiter.join(cells))} on line {line} of {path.name}.")
+            notify("skipped_remark", table=path.name, line=line, text=delimiter.join(cells))
             continue
         # Every row may end in a separator. One that alone has a spare cell has been pushed to the right.
         data_width = data_width or len(cells)

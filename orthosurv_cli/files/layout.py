@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.feedback import note
-from orthosurv_cli.base.notices import warn
-from orthosurv_cli.base.phrases import counted, quoted, quoted_list
+from orthosurv_cli.base.notices import notify
+from orthosurv_cli.base.phrases import counted
 from orthosurv_cli.cohort.numbers import parse_numbers
 from orthosurv_cli.cohort.spelling import label_key, name_key
 from orthosurv_cli.cohort.table import Table, blank_cells, named_columns
@@ -71,9 +71,9 @@ def is_remark(cells: Sequence[str], *, after_gap: bool) -> bool:
 
 def without_decoration(table: Table) -> Table:
     """The table under tidy names, without empty rows, rules, remarks, units or totals."""
-    table = replace(table, columns=named_columns(table.path, table.columns))
+    table = replace(table, columns=named_columns(table.name, table.columns))
     if not table.columns:
-        raise no_header(table.path, None)
+        raise no_header(Path(table.name), None)
     # Few rows have an empty second cell, so the other columns are searched only in those.
     sparse = np.arange(len(table))
     for column in table.columns[1:]:
@@ -88,7 +88,7 @@ def without_decoration(table: Table) -> Table:
         for row, text in zip(sparse[~is_blank], first.text().filter(~is_blank).to_pylist(), strict=True):
             follows_gap = row > 0 and (not keep[row - 1] or table.lines[row] > table.lines[row - 1] + 1)
             if is_remark([text, ""], after_gap=follows_gap and row > last_full):
-                warn(f"Skipped the remark {quoted(text)} on line {table.lines[row]} of {table.path.name}.")
+                notify("skipped_remark", table=table.short_name, line=table.lines[row], text=text)
                 keep[row] = False
     table = table.take(keep)
     return _without_totals(_without_units(table.take(~_rules(table))))
@@ -113,7 +113,7 @@ def _without_units(table: Table) -> Table:
     if len(filled) < 2 or not all(_UNIT.fullmatch(text) for text in filled):
         return table
     is_first = np.arange(len(table)) == 0
-    warn(f"Skipped {table.places(is_first)} of {table.path.name} as a row of units: {quoted_list(filled, 4)}.")
+    notify("skipped_units", table=table.short_name, places=table.places(is_first), units=filled[:20])
     return table.take(~is_first)
 
 
@@ -128,7 +128,7 @@ def _without_totals(table: Table) -> Table:
     for column in table.columns:
         values = parse_numbers(table, column).values if column.cells.null_count < len(table) else np.zeros(1)
         if np.count_nonzero(values[:-1] > 0) > 2 and np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4):
-            warn(f"Skipped the totals on {table.places(is_last)} of {table.path.name}.")
+            notify("skipped_totals", table=table.short_name, places=table.places(is_last))
             return table.take(~is_last)
     return table
 

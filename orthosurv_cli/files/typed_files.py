@@ -7,11 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from orthosurv_cli.base.errors import InputError, missing_extra
-from orthosurv_cli.base.feedback import note
-from orthosurv_cli.base.phrases import quoted
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.spelling import name_key
 from orthosurv_cli.cohort.table import Column, Table, check_size, named_columns
+from orthosurv_cli.cohort.typed_cells import plain_cells
 
 STATISTICAL_READERS = {
     ".dta": "read_dta",
@@ -21,7 +20,6 @@ STATISTICAL_READERS = {
     ".zsav": "read_sav",
     ".por": "read_por",
 }
-_PER_DAY = {"s": 86_400, "ms": 86_400e3, "us": 86_400e6, "ns": 86_400e9}
 
 
 def read_parquet(path: Path, options: ReadOptions, only: Sequence[str] | None) -> Table:
@@ -37,14 +35,14 @@ def read_parquet(path: Path, options: ReadOptions, only: Sequence[str] | None) -
             is_enough = only is not None and {name_key(name) for name in chosen} == keys
             content = file.read(chosen if is_enough and len(set(names)) == len(names) else None, use_threads=False)
             columns = [
-                Column(name, _plain(name, cells.combine_chunks()))
+                Column(name, plain_cells(name, cells.combine_chunks()))
                 for name, cells in zip(content.column_names, content.columns, strict=True)
             ]
     except (pa.ArrowException, OSError) as error:
         raise InputError(
             f"{path} is not a readable Parquet file ({str(error).strip()}). Copy or write it again."
         ) from error
-    return Table(path, named_columns(path, columns), np.arange(rows) + 1, options)
+    return Table(str(path), named_columns(path, columns), np.arange(rows) + 1, options)
 
 
 def read_statistical(path: Path, options: ReadOptions) -> Table:
@@ -58,6 +56,8 @@ def read_statistical(path: Path, options: ReadOptions) -> Table:
         _, about = read(str(path), metadataonly=True, **encoding)
         check_size(path, rows=about.number_rows or 0, columns=about.number_columns)
         frame, about = read(str(path), **encoding)
+    except InputError:
+        raise
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError) as error:
         raise InputError(
             f"{path} is not a readable {path.suffix} file ({error}). Give its --encoding, or export it as CSV."
@@ -68,28 +68,5 @@ def read_statistical(path: Path, options: ReadOptions) -> Table:
         labels = about.variable_value_labels.get(name, {})
         by_code = {str(code).removesuffix(".0"): str(label) for code, label in labels.items()}
         cells = pa.chunked_array(pa.table({"": frame[name]})[0]).combine_chunks()
-        columns.append(Column(name, _plain(name, cells), value_labels=by_code))
-    return Table(path, named_columns(path, columns), np.arange(len(frame)) + 1, options)
-
-
-def _plain(name: str, cells: pa.Array) -> pa.Array:
-    """Text, integers or float64, which is all that the same table would hold as a CSV file."""
-    kind = cells.type
-    if pa.types.is_dictionary(kind):
-        return _plain(name, cells.dictionary).take(cells.indices)
-    if pa.types.is_integer(kind) or pa.types.is_nested(kind):
-        return cells
-    if pa.types.is_floating(kind):
-        return cells.cast(pa.float64())
-    if pa.types.is_decimal(kind):
-        return cells.cast(pa.string()).cast(pa.float64())
-    if pa.types.is_duration(kind):
-        note(f"Column {quoted(name)} holds durations, read as days.")
-        ticks = cells.cast(pa.int64()).to_numpy(zero_copy_only=False)
-        return pa.array(ticks / _PER_DAY[kind.unit], from_pandas=True)
-    if pa.types.is_boolean(kind):
-        return pa.array(["FALSE", "TRUE"]).take(cells.cast(pa.int8()))
-    try:
-        return cells.cast(pa.string())
-    except pa.ArrowException:
-        return cells  # refused if the column is used
+        columns.append(Column(name, plain_cells(name, cells), value_labels=by_code))
+    return Table(str(path), named_columns(path, columns), np.arange(len(frame)) + 1, options)

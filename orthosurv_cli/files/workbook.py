@@ -13,7 +13,7 @@ import pyarrow as pa
 from orthosurv_cli.base.errors import InputError, did_you_mean
 from orthosurv_cli.base.feedback import note
 from orthosurv_cli.base.limits import MAX_SHEET_CELLS, MAX_UNPACKED_BYTES
-from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import quoted, quoted_list
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.spelling import name_key
@@ -43,13 +43,10 @@ def read_workbook(path: Path, options: ReadOptions, expected: Sequence[str]) -> 
     layout.account_for_titles(path, head, header, is_given=bool(options.header_row))
     line, names = header
     if merged := [first[0] + 1 for first, last in sheet.merged_cell_ranges or [] if last[0] > first[0] >= line]:
-        warn(
-            f"{path.name} has cells merged across rows, from row {min(merged)}. Only the first row of each "
-            "has the value; the others are missing. Unmerge and fill them."
-        )
+        notify("merged_cells", table=path.name, row=min(merged))
     rows = sheet.to_python(skip_empty_area=False)[line:]
     columns = [_column(name, [row[position] for row in rows]) for position, name in enumerate(names)]
-    return layout.without_decoration(Table(path, columns, np.arange(len(rows)) + line + 1, options))
+    return layout.without_decoration(Table(str(path), columns, np.arange(len(rows)) + line + 1, options))
 
 
 def _check_extent(path: Path) -> None:

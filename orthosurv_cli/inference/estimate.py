@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from orthosurv_cli.results.estimates import Interval, IntervalFields
+
 LEVEL = 0.95
 _ROUNDING = 1e-10  # of the scores' own size: a spread below this is floating-point noise
 
@@ -51,10 +53,16 @@ class Estimate:
             np.where(is_used, self.units[:, None], np.inf).min(axis=0),
         )
 
-    def records(self) -> list[dict[str, float]]:
-        """For each column: estimate, std_error, ci_low and ci_high."""
-        keys, columns = ("estimate", "std_error", "ci_low", "ci_high"), (self.estimate, self.std_error, *self.interval)
-        return [dict(zip(keys, map(float, line), strict=True)) for line in zip(*columns, strict=True)]
+    def records(self) -> list[IntervalFields]:
+        """One for each column."""
+        columns = (part.tolist() for part in (self.estimate, self.std_error, *self.interval))
+        return [
+            {"estimate": estimate, "std_error": error, "ci_low": low, "ci_high": high}
+            for estimate, error, low, high in zip(*columns, strict=True)
+        ]
+
+    def intervals(self) -> list[Interval]:
+        return [Interval(**record) for record in self.records()]
 
     @classmethod
     def join(cls, parts: list["Estimate"]) -> "Estimate":

@@ -4,6 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orthosurv_cli.scores.estimands import Estimand
+
+_DRAWN_STEPS = 400  # more cannot be seen in a figure
+
 
 @dataclass(frozen=True)
 class KaplanMeier:
@@ -31,15 +35,15 @@ class KaplanMeier:
         values = np.append(1.0, self.survival)[np.searchsorted(self.times, times, side="right")]
         return np.where((times > self.times[-1]) & (values > 0), np.nan, values)
 
-    def value(self, estimand: str, horizon: float) -> float:
+    def value(self, estimand: Estimand, horizon: float) -> float:
         """The survival probability at the horizon, or the area under the curve up to it."""
-        if estimand == "survival":
+        if not estimand.is_area:
             return float(self.at(np.array(horizon)))
         starts = np.append(0.0, self.times[self.times < horizon])
         area = np.diff(starts, append=horizon) @ np.append(1.0, self.survival)[: len(starts)]
         return float(area) if np.isfinite(self.at(np.array(horizon))) else np.nan
 
-    def steps(self, until: float, most: int) -> tuple[np.ndarray, np.ndarray]:
+    def steps(self, until: float, most: int = _DRAWN_STEPS) -> tuple[np.ndarray, np.ndarray]:
         """Times and values to draw: the start, at most `most` of the drops, and the end."""
         end = min(until, self.times[-1])
         drops = self.times[(np.diff(self.survival, prepend=1.0) < 0) & (self.times <= end)]

@@ -1,11 +1,11 @@
 """What a result is about, in words: the quantity, and the population that a learner's weights describe."""
 
-from orthosurv_cli.scores.follow_up import ARM_NAMES
+from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.scores.target import CUSTOM_PREFIX, Target
 
 
 def quantity(target: Target) -> str:
-    name = "restricted mean survival time" if target.estimand == "rmst" else "survival probability"
+    name = target.estimand.noun
     if target.arm is None:
         return f"difference in {name}, treated minus control"
     return f"{name} if {'treated' if target.arm else 'given the control'}"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.notices import notify
 from orthosurv_cli.models.features import Features
 
 MAX_ENCODED_LEVELS = 100
@@ -97,10 +97,8 @@ class Encoder:
 def _level_columns(name: str, counts: pd.Series, rows: int) -> list[Column]:
     counts = counts.sort_values(ascending=False, kind="stable")
     if len(counts) > MAX_ENCODED_LEVELS:
-        warn(
-            f"'{name}' has {len(counts)} levels. The models tell its {MAX_ENCODED_LEVELS} most frequent apart and "
-            f"treat the other {int(counts.iloc[MAX_ENCODED_LEVELS:].sum()):,} rows as one level."
-        )
+        pooled = int(counts.iloc[MAX_ENCODED_LEVELS:].sum())
+        notify("many_levels", covariate=name, levels=len(counts), kept=MAX_ENCODED_LEVELS, pooled_rows=pooled)
     # Two levels need one indicator. More keep one each, so that shrinkage favours none of them.
     kept = counts.iloc[1:] if len(counts) <= 2 else counts.iloc[:MAX_ENCODED_LEVELS]
     return [Column(name, "level", count / rows, 0.5, str(level)) for level, count in kept.items()]

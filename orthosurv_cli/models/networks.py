@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.models.features import Parameters
 from orthosurv_cli.models.perceptron import Schedule
@@ -28,7 +29,9 @@ def open_device(name: str, seed: int) -> torch.device:
         torch.zeros(1, device=device).cpu()
     except Exception as error:
         cause = str(error).strip().splitlines()[0][:150]
-        raise InputError(f"torch cannot use --device {name} ({cause}). Use --device cpu.") from error
+        raise InputError(
+            f"torch cannot use {option('device', name)} ({cause}). Use {option('device', 'cpu')}."
+        ) from error
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)  # for dropout

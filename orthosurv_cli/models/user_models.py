@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.base.user_code import allow_local_modules, load_object
+from orthosurv_cli.base.user_code import Given, allow_local_modules, load_object
 from orthosurv_cli.models.features import as_array
 
 
@@ -22,9 +22,10 @@ class UserModel:
 
     def build(self, method: str) -> Any:
         """A fresh estimator that has `method`, seeded unless the user chose a seed."""
-        factory = load_object(self.reference)
+        allow_local_modules()
         with blaming(self.reference):
-            estimator = factory(**self.params)
+            found = load_object(self.reference)
+            estimator = found if isinstance(self.reference, Given) else found(**self.params)
             if hasattr(estimator, "get_params"):
                 settings = estimator.get_params()
                 unseeded = [name for name, value in settings.items() if name.endswith("random_state") and value is None]
@@ -57,15 +58,20 @@ def weight_keyword(estimator: Any) -> str | None:
 def dump(estimator: Any, reference: str) -> np.ndarray:
     """The reference is kept too, because a class from a file must be loaded before it can be unpickled."""
     with blaming(reference):
+        if isinstance(reference, Given):  # its class may exist only in a notebook, so the pickle holds that too
+            import cloudpickle
+
+            return as_array(pickle.dumps((None, cloudpickle.dumps(estimator))))
         return as_array(pickle.dumps((reference, pickle.dumps(estimator))))
 
 
 def load(saved: np.ndarray) -> Any:
-    """Runs code. Callers check --allow-code before a stored model gets here."""
+    """Runs code. `Models.parts` refuses a stored model that nobody has vouched for."""
     allow_local_modules()
     with blaming("The stored model"):
         reference, estimator = pickle.loads(saved.tobytes())
-        load_object(reference)
+        if reference:
+            load_object(reference)
         return pickle.loads(estimator)
 
 

@@ -11,6 +11,7 @@ from importlib import import_module
 from io import BufferedReader
 from typing import Any
 
+from orthosurv_cli.base.doors import Door, through
 from orthosurv_cli.base.errors import OrthosurvError
 
 
@@ -23,6 +24,11 @@ def call_each(calls: list[tuple[str, tuple[Any, ...]]]) -> list[Any]:
     return [call(*each) for each in calls]
 
 
+def _answer(door: Door, function: str, arguments: tuple[Any, ...]) -> Any:
+    with through(door):
+        return call(function, arguments)
+
+
 def serve(library: str) -> None:
     # Whatever a model prints or reads must not touch the pipes.
     incoming, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -30,14 +36,14 @@ def serve(library: str) -> None:
     os.dup2(2, 1)
     if hasattr(os, "register_at_fork"):  # a forked child that kept this pipe open would hide the worker's death
         os.register_at_fork(after_in_child=lambda: os.dup2(0, replies.fileno()))
-    requests: queue.SimpleQueue[tuple[str, tuple[Any, ...]]] = queue.SimpleQueue()
+    requests: queue.SimpleQueue[tuple[Door, str, tuple[Any, ...]]] = queue.SimpleQueue()
     loaded = threading.Event()
     threading.Thread(target=_listen, args=(incoming, requests, loaded), daemon=True).start()
     load_failure = _preload(library)
     loaded.set()
     while True:
         try:
-            reply = (True, call(*requests.get()))
+            reply = (True, _answer(*requests.get()))
         except (OrthosurvError, MemoryError) as error:
             reply = (False, error)
         except Exception as error:
@@ -60,7 +66,7 @@ def _preload(library: str) -> OrthosurvError | None:
     try:
         import_module(library if library in ("lightgbm", "torch") else "numpy")
     except (ImportError, OSError) as error:
-        return OrthosurvError(f"Cannot load {library}: {error}. Install it again, or use --model splines.")
+        return OrthosurvError(f"Cannot load {library}: {error}. Install it again, or use the splines model.")
     finally:
         for name in hidden:
             del sys.modules[name]

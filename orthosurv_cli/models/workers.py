@@ -20,6 +20,7 @@ from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from orthosurv_cli.base.doors import current_door, option
 from orthosurv_cli.base.errors import OrthosurvError
 from orthosurv_cli.base.threads import SINGLE_THREADED, available_cores
 from orthosurv_cli.models.worker_process import call
@@ -56,7 +57,7 @@ class _Worker:
         requests, replies = self._process.stdin, self._process.stdout
         assert requests is not None and replies is not None
         try:
-            pickle.dump((task.function, task.arguments), requests, pickle.HIGHEST_PROTOCOL)
+            pickle.dump((current_door(), task.function, task.arguments), requests, pickle.HIGHEST_PROTOCOL)
             requests.flush()
             succeeded, result = pickle.load(replies)
         except (EOFError, OSError, pickle.UnpicklingError) as error:
@@ -70,9 +71,9 @@ class _Worker:
             self._process.wait(timeout=10)
         status = self._process.returncode
         if status == -9:
-            return "was killed, perhaps for want of memory. Run again with fewer --threads."
+            return f"was killed, perhaps for want of memory. Run again with fewer {option('threads')}."
         cause = signal.strsignal(-status) if status and status < 0 else f"exit status {status}"
-        return f"stopped in the middle of a task ({cause}). Run again; if it recurs, try another --model."
+        return f"stopped in the middle of a task ({cause}). Run again; if it recurs, try another {option('model')}."
 
     def is_alive(self) -> bool:
         return self._process.poll() is None
@@ -136,16 +137,18 @@ class Workers:
     def __enter__(self) -> "Workers":
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
         self._executor.shutdown(wait=False, cancel_futures=True)
         with _idle_lock:
             self._closed = True
             own = [*self._busy, *self._idle_with_user_code]
         for worker in own:
             worker.stop()
+        if failure is None:  # leave no thread behind, but never keep an interruption waiting
+            self._executor.shutdown()
 
     def submit(self, task: Task) -> Future[Any]:
-        return self._executor.submit(copy_context().run, self._run, task)  # so that its warnings are recorded
+        return self._executor.submit(copy_context().run, self._run, task)  # with its door and listeners
 
     def map(self, tasks: Iterable[Task], ahead: int | None = None) -> Iterator[Any]:
         """Results in order. Only `ahead` tasks are drawn early, which bounds the memory they hold."""

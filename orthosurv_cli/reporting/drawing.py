@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,8 +11,8 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from orthosurv_cli.base.notices import warn
-from orthosurv_cli.reporting.findings import Line
+from orthosurv_cli.base.notices import notify
+from orthosurv_cli.results.records import Record
 
 FULL_WIDTH, HALF_WIDTH = 7.0, 3.45  # inches: two columns of a journal, and one
 ARM_COLOURS = ("#0072B2", "#D55E00")  # control and treated; colour-blind readers can tell them apart
@@ -37,6 +37,7 @@ _STYLE = {
     "savefig.dpi": 300,
 }
 _WITHOUT_CLOCK: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+SUFFIXES = tuple(_WITHOUT_CLOCK)
 
 
 @contextmanager
@@ -46,7 +47,7 @@ def house_style() -> Iterator[None]:
         warnings.filterwarnings("always", "Glyph")
         yield
     if any("Glyph" in str(one.message) for one in caught):
-        warn("The figures' font lacks some characters of your labels. The page and the SVG files have them all.")
+        notify("missing_glyphs")
     for other in (one for one in caught if "Glyph" not in str(one.message)):
         warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
 
@@ -62,13 +63,15 @@ def label(text: str, most: int = 44) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
 
 
-def column(lines: Sequence[Line], key: str, scale: float = 1.0) -> np.ndarray:
-    return np.array([line[key] for line in lines], float) * scale
+def column(lines: Sequence[Record], key: str, scale: float = 1.0) -> np.ndarray:
+    return np.array([getattr(line, key) for line in lines], float) * scale
 
 
-def points_with_intervals(axes: Axes, x: Any, lines: Sequence[Line], scale: float, **looks: Any) -> None:
+def points_with_intervals(
+    axes: Axes, x: Any, lines: Sequence[Record], scale: float, key: str = "estimate", **looks: Any
+) -> None:
     axes.vlines(x, column(lines, "ci_low", scale), column(lines, "ci_high", scale), looks["color"], linewidth=1.2)
-    axes.plot(x, column(lines, "estimate", scale), "o", **looks)
+    axes.plot(x, column(lines, key, scale), "o", **looks)
 
 
 def reference_line(axes: Axes, value: float, *, is_vertical: bool = False, dashes: str = "-") -> None:
@@ -79,12 +82,12 @@ def legend_above(figure: Figure, axes: Axes, columns: int) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
 
 
-def files(figure: Figure) -> dict[str, bytes]:
+def files(figure: Figure, suffixes: Iterable[str] = SUFFIXES) -> dict[str, bytes]:
     """Suffix to content. The same figure always gives the same bytes."""
     contents = {}
-    for suffix, metadata in _WITHOUT_CLOCK.items():
+    for suffix in suffixes:
         buffer = io.BytesIO()
-        figure.savefig(buffer, format=suffix, metadata=metadata)
+        figure.savefig(buffer, format=suffix, metadata=_WITHOUT_CLOCK[suffix])
         figure.set_layout_engine(None)  # the layout is worked out once
         contents[suffix] = buffer.getvalue()
     return contents

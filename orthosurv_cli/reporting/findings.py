@@ -1,23 +1,30 @@
-"""What a report is made from: a run's stored results as plain data."""
+"""What a report is made from: a study's results, and what is missing from them."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
+from orthosurv_cli.base.notices import Notice
+from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.inference.focus import shown_horizon, shown_learner
+from orthosurv_cli.results.data import DataDescription
+from orthosurv_cli.results.diagnosis import Diagnosis
+from orthosurv_cli.results.evaluation import Evaluation
+from orthosurv_cli.results.fits import EffectDescription, NuisanceDescription
+from orthosurv_cli.results.summary import Summary
 from orthosurv_cli.scores.target import Target
 
-Line = dict[str, Any]
+Line = TypeVar("Line")
 
 
 @dataclass(frozen=True)
 class Step:
-    """An artifact that the report drew on."""
+    """Something that was run, and that the report draws on."""
 
-    folder: str
     command: str
-    warnings: list[str]
+    notices: list[Notice]
 
 
 @dataclass(frozen=True)
@@ -31,68 +38,60 @@ class Gap:
 
 @dataclass(frozen=True)
 class SecondStage:
-    details: Line
-    loss_curve: pd.DataFrame
-
-    def at(self, horizon: float) -> Line:
-        line: Line = next(line for line in self.details["horizons"] if line["horizon"] == horizon)
-        return line
+    description: EffectDescription
+    loss_curves: pd.DataFrame
 
 
 @dataclass(frozen=True)
 class TargetResults:
-    """Each result is empty where the run lacks it. `horizon` and `learner` are those shown in detail."""
+    """`horizon` and `learner` are those shown in detail."""
 
     target: Target
     horizon: float
-    learner: str | None
-    diagnostics: Line
-    summary: Line
-    evaluation: Line
-    second_stages: dict[str, SecondStage]
+    learner: str | None = None
+    diagnosis: Diagnosis | None = None
+    summary: Summary | None = None
+    evaluation: Evaluation | None = None
+    second_stages: dict[str, SecondStage] = field(default_factory=dict)
 
-    @property
-    def truth(self) -> str | None:
-        """`exact`, or `pairs` for twins, where the evaluation had one."""
-        return next((about.get("truth") for about in self.evaluated("targets")), None)
-
-    def evaluated(self, table: str, **keys: Any) -> list[Line]:
-        return matching(self.evaluation.get(table, []), **keys)
-
-    def summarized(self, table: str, **keys: Any) -> list[Line]:
-        return matching(self.summary.get(table, []), **keys)
-
-    def headline_averages(self) -> list[Line]:
-        """Those asked for, and the recommended one where all of those are in doubt; the soundest first."""
-        lines = self.summarized("average", horizon=self.horizon)
-        if lines and all(line["caveats"] for line in lines):
-            recommended = self.summary["recommended"]["learner"]
-            others = self.summarized("other_averages", horizon=self.horizon, learner=recommended)
-            lines += [line for line in others if len(line["caveats"]) < len(lines[0]["caveats"])]
-        return sorted(lines, key=lambda line: len(line["caveats"]))[:2]
-
-
-@dataclass(frozen=True)
-class Outcomes:
-    treatment: np.ndarray
-    time: np.ndarray
-    event: np.ndarray
-    weight: np.ndarray
-    clusters: int | None
-
-    def at_risk(self, arm: int, time: float) -> int:
-        return int(np.sum((self.treatment == arm) & (self.time >= time)))
+    @classmethod
+    def of(
+        cls,
+        target: Target,
+        horizons: Sequence[float],
+        cohort: Cohort,
+        stages: Sequence[SecondStage],
+        diagnosis: Diagnosis | None,
+        summary: Summary | None,
+        evaluation: Evaluation | None,
+        *,
+        learner: str | None = None,
+        horizon: float | None = None,
+    ) -> "TargetResults":
+        """Unless they are given, the learner and horizon are those that the evaluation showed."""
+        by_learner = {stage.description.learner: stage for stage in stages}
+        if learner not in by_learner:
+            learner = (evaluation.scope.learner if evaluation else None) or shown_learner(list(by_learner))
+        if horizon is None and evaluation:
+            horizon = evaluation.scope.horizon
+        return cls(
+            target, shown_horizon(horizons, horizon, cohort), learner, diagnosis, summary, evaluation, by_learner
+        )
 
 
 @dataclass(frozen=True)
 class Findings:
-    data: Line
-    outcomes: Outcomes
-    nuisance: Line = field(default_factory=dict)
+    data: DataDescription
+    cohort: Cohort  # whose covariates may be left out
+    nuisance: NuisanceDescription | None = None
     targets: list[TargetResults] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
 
+    @property
+    def notices(self) -> list[Notice]:
+        return [notice for one in self.steps for notice in one.notices]
 
-def matching(lines: list[Line], **keys: Any) -> list[Line]:
-    return [line for line in lines if all(line[key] == value for key, value in keys.items())]
+
+def matching(lines: Iterable[Line], **keys: Any) -> list[Line]:
+    return [line for line in lines if all(getattr(line, key) == value for key, value in keys.items())]

@@ -4,13 +4,15 @@ from textwrap import fill
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from orthosurv_cli.reporting import drawing
 from orthosurv_cli.reporting.drawing import ACCENT, HALF_WIDTH, INK, MUTED, canvas, column, label
-from orthosurv_cli.reporting.findings import Line, matching
+from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.words import Measure
+from orthosurv_cli.results.evaluation import Accuracy, CalibrationGroup, TocPoint
 
 _STEPS = {
     "linear": "Step to a weaker penalty",
@@ -20,8 +22,14 @@ _STEPS = {
 }
 
 
-def calibration(lines: list[Line], measure: Measure) -> Figure:
+def calibration(lines: list[CalibrationGroup], measure: Measure) -> Figure:
     figure, (axes,) = canvas(2.9, width=HALF_WIDTH)
+    draw_calibration(axes, lines, measure)
+    drawing.legend_above(figure, axes, 2)
+    return figure
+
+
+def draw_calibration(axes: Axes, lines: list[CalibrationGroup], measure: Measure) -> None:
     places = column(lines, "group")
     drawing.points_with_intervals(axes, places, lines, measure.scale, color=ACCENT, label="observed")
     axes.plot(
@@ -37,12 +45,15 @@ def calibration(lines: list[Line], measure: Measure) -> Figure:
         drawing.reference_line(axes, 0)
     axes.set(xticks=places, xlim=(0.5, len(lines) + 0.5), xlabel=f"Fifth of predicted {measure.noun}, low to high")
     axes.set_ylabel(fill(label(measure.axis, 60), 30))
-    drawing.legend_above(figure, axes, 2)
+
+
+def toc(lines: list[TocPoint], measure: Measure) -> Figure:
+    figure, (axes,) = canvas(2.9, width=HALF_WIDTH)
+    draw_toc(axes, lines, measure)
     return figure
 
 
-def toc(lines: list[Line], measure: Measure) -> Figure:
-    figure, (axes,) = canvas(2.9, width=HALF_WIDTH)
+def draw_toc(axes: Axes, lines: list[TocPoint], measure: Measure) -> None:
     shares = [*column(lines, "share", 100), 100]
     estimate, low, high = ([*column(lines, key, measure.scale), 0] for key in ("estimate", "ci_low", "ci_high"))
     axes.fill_between(shares, low, high, color=ACCENT, alpha=0.18, linewidth=0)
@@ -50,7 +61,6 @@ def toc(lines: list[Line], measure: Measure) -> Figure:
     drawing.reference_line(axes, 0)
     axes.set(xlim=(0, 100), xlabel=f"Patients with the largest predicted {measure.noun} (%)")
     axes.set_ylabel(f"Their {measure.noun} less the average\n({label(measure.unit, 30)})")
-    return figure
 
 
 def loss_curves(curves: pd.DataFrame, constant_loss: float, measure: Measure) -> Figure:
@@ -68,8 +78,8 @@ def loss_curves(curves: pd.DataFrame, constant_loss: float, measure: Measure) ->
     return figure
 
 
-def pehe(lines: list[Line], measure: Measure) -> Figure:
-    learners = list(dict.fromkeys(line["learner"] for line in lines))
+def pehe(lines: list[Accuracy], measure: Measure) -> Figure:
+    learners = list(dict.fromkeys(line.learner for line in lines))
     errors = np.array([column(matching(lines, learner=name), "pehe", measure.scale**2) for name in learners])
     figure, (axes,) = canvas(1.0 + 0.21 * len(learners))
     places = np.arange(len(learners))

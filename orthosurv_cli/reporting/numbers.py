@@ -1,7 +1,8 @@
-"""Numbers as people read them. Standard library only, because the command line imports this."""
+"""Numbers as people read them."""
 
 import math
-from typing import Any
+
+from orthosurv_cli.results.estimates import Interval
 
 UNKNOWN = "-"
 
@@ -15,19 +16,19 @@ def signed(value: float, places: int) -> str:
     return f"{value:+z,.{places}f}"
 
 
-def with_interval(line: dict[str, Any], scale: float = 1.0, *, sign: bool = True) -> str:
+def with_interval(line: Interval, scale: float = 1.0, *, sign: bool = True) -> str:
     """Such as `+0.11 (+0.03 to +0.19)`, with as many digits as the interval's width earns."""
-    if line["estimate"] is None:
+    if math.isnan(line.estimate):
         return UNKNOWN
-    if line["ci_low"] is None:
-        return "0" if line["estimate"] == 0 else f"{line['estimate'] * scale:.3g} (no interval)"
-    places = decimals((line["ci_high"] - line["ci_low"]) * scale / 4)
-    estimate, low, high = (signed(line[key] * scale, places) for key in ("estimate", "ci_low", "ci_high"))
+    if not line.has_interval:
+        return "0" if line.estimate == 0 else f"{line.estimate * scale:.3g} (no interval)"
+    places = decimals((line.ci_high - line.ci_low) * scale / 4)
+    estimate, low, high = (signed(value * scale, places) for value in (line.estimate, line.ci_low, line.ci_high))
     text = f"{estimate} ({low} to {high})"
     return text if sign else text.replace("+", "")
 
 
-def p_value(p: float | None) -> str:
-    if p is None:
+def p_value(p: float) -> str:
+    if math.isnan(p):
         return "not testable"
     return "p < 0.001" if p < 0.001 else f"p = {p:.{3 if p < 0.1 else 2}f}"

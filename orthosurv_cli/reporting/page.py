@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import dataclass
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -11,25 +11,31 @@ from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.reporting import answers, drawing, study_sections
 from orthosurv_cli.reporting.blocks import Listing, Picture, Section, Table
 from orthosurv_cli.reporting.findings import Findings
+from orthosurv_cli.reporting.notices.selection import distinct, joined_by_learner, main_notices
+from orthosurv_cli.reporting.notices.wording import worded
 from orthosurv_cli.reporting.target_sections import TargetSections
 from orthosurv_cli.reporting.words import Words
 
-PAGE = "index.html"
 FIGURES = "figures"
 
 
-def write_page(folder: Path, findings: Findings, words: Words, title: str | None) -> list[str]:
-    """Returns the names of the figures."""
-    (folder / FIGURES).mkdir()
-    sources = {}
+@dataclass(frozen=True)
+class Page:
+    html: str
+    files: dict[str, bytes]  # each figure as PNG, SVG and PDF, to go in the folder FIGURES beside the page
+
+
+def render_page(findings: Findings, title: str | None, time_unit: str | None, *, has_files: bool = True) -> Page:
+    words = Words.of(findings.data.labels, time_unit)
+    sources: dict[str, str] = {}
+    files: dict[str, bytes] = {}
     with drawing.house_style():
         sections = [section for section in _sections(findings, words) if section.blocks]
         pictures = [block for section in sections for block in section.blocks if isinstance(block, Picture)]
         with progress("Drawing figures", len(pictures)) as advance:
             for picture in pictures:
-                contents = drawing.files(picture.figure)
-                for suffix, content in contents.items():
-                    (folder / FIGURES / f"{picture.name}.{suffix}").write_bytes(content)
+                contents = drawing.files(picture.figure, drawing.SUFFIXES if has_files else ["svg"])
+                files |= {f"{picture.name}.{suffix}": content for suffix, content in contents.items() if has_files}
                 sources[picture.name] = f"data:image/svg+xml;base64,{base64.b64encode(contents['svg']).decode()}"
                 advance()
     environment = Environment(
@@ -42,41 +48,47 @@ def write_page(folder: Path, findings: Findings, words: Words, title: str | None
     for kind in (Table, Picture, Listing):
         environment.tests[kind.__name__.lower()] = lambda block, kind=kind: isinstance(block, kind)
     answered = {words.title(results.target): answers.statements(results, words) for results in findings.targets}
-    warnings = answers.main_warnings(findings.steps)
-    page = environment.get_template("page.html").render(
+    main = main_notices(findings.notices)
+    shown = set(map(worded, main))
+    html = environment.get_template("page.html").render(
         title=title or _title(findings, words),
         version=__version__,
         findings=findings,
-        question=answers.question(findings, words),
+        question=answers.question(next(iter(findings.targets), None), words),
         answers={subject: statements for subject, statements in answered.items() if statements},
         assumptions=answers.assumptions(findings),
-        warnings=answers.joined_by_learner(warnings),
-        already_shown=warnings,
+        warnings=[worded(notice) for notice in joined_by_learner(main)],
+        steps=[
+            (one.command, [text for text in map(worded, distinct(one.notices)) if text not in shown])
+            for one in findings.steps
+        ],
+        has_files=has_files,
         sections=sections,
         methods=list(study_sections.methods(findings)),
         sources=sources,
         full_width=drawing.FULL_WIDTH,
     )
-    (folder / PAGE).write_text(page, encoding="utf-8")
-    return list(sources)
+    return Page(html, files)
 
 
 def _sections(findings: Findings, words: Words) -> Iterator[Section]:
     yield Section("The patients", list(study_sections.patients(findings, words)))
     has_several = len(findings.targets) > 1
     # Overlap and the arms' curves hardly depend on the target, so the first to have them shows them.
-    if diagnosed := next((results for results in findings.targets if results.diagnostics), None):
-        subject = words.title(diagnosed.target) * has_several
-        yield Section("What the data can support", list(study_sections.support(diagnosed, words)), subject)
+    for results in findings.targets:
+        if results.diagnosis:
+            blocks = study_sections.support(results.diagnosis, results.horizon, words)
+            yield Section("What the data can support", list(blocks), words.title(results.target) * has_several)
+            break
     summarized = next((results for results in findings.targets if results.summary), None)
     for results in findings.targets:
-        own = TargetSections(results, findings.outcomes, words)
+        own = TargetSections(results, findings.cohort, words)
         yield from own.sections(words.title(results.target) * has_several, shows_curves=results is summarized)
 
 
 def _title(findings: Findings, words: Words) -> str:
     if words.labels:
-        return f"Effect of {words.labels['treatment']} on survival"
-    return f"Simulated study: {findings.data.get('scenario', 'unnamed')}" + "".join(
-        f", low {kind} overlap" for kind in findings.data.get("low_overlap", [])
+        return f"Effect of {words.labels.treatment} on survival"
+    return f"Simulated study: {findings.data.scenario or 'unnamed'}" + "".join(
+        f", low {kind} overlap" for kind in findings.data.low_overlap or []
     )

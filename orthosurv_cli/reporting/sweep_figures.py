@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from orthosurv_cli.base.feedback import printable
-from orthosurv_cli.base.notices import warn
+from orthosurv_cli.base.notices import notify
 from orthosurv_cli.reporting.sweep_statistics import (
     OVERLAP,
     TARGETED,
@@ -59,7 +59,7 @@ def save_figures(statistics: Statistics, loss_curves: pd.DataFrame, names: Seque
         title, drawn = figures[name][0], list(figures[name][1])
         pages = [drawn[start : start + _PANELS_PER_PAGE] for start in range(0, len(drawn), _PANELS_PER_PAGE)]
         if len(pages) > _MAX_PAGES:
-            warn(f"Only {_MAX_PAGES} of the {name} figure's {len(pages):,} pages are drawn. The tables are whole.")
+            notify("too_many_pages", figure=name, drawn=_MAX_PAGES, pages=len(pages))
         for number, page in enumerate(pages[:_MAX_PAGES], 1):
             _save(title, page, folder / (name.replace("-", "_") + (f"_{number}" if len(pages) > 1 else "")))
 

@@ -1,22 +1,26 @@
 """Sections about one target: its average, its variation, the treatment rule and the second stages."""
 
+import math
 from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.reporting import effect_figures, model_figures
 from orthosurv_cli.reporting.answers import judged_population
 from orthosurv_cli.reporting.blocks import Block, Listing, Picture, Section, Table
-from orthosurv_cli.reporting.findings import Line, Outcomes, TargetResults, matching
+from orthosurv_cli.reporting.findings import TargetResults, matching
 from orthosurv_cli.reporting.numbers import p_value, with_interval
 from orthosurv_cli.reporting.words import Words, listed, minus
+from orthosurv_cli.results.evaluation import Evaluation
+from orthosurv_cli.results.summary import Average, Importance, ProjectionTerm
 
 _MOST_COVARIATES = 8
 
 
 class TargetSections:
-    def __init__(self, results: TargetResults, outcomes: Outcomes, words: Words) -> None:
-        self._results, self._outcomes, self._words = results, outcomes, words
+    def __init__(self, results: TargetResults, cohort: Cohort, words: Words) -> None:
+        self._results, self._cohort, self._words = results, cohort, words
         self._measure, self._when = words.measure(results.target), words.time(results.horizon)
 
     def sections(self, subject: str, shows_curves: bool) -> list[Section]:
@@ -38,14 +42,16 @@ class TargetSections:
         results, summary, measure = self._results, self._results.summary, self._measure
         if not summary:
             return
-        lines = summary["average"] + [line for line in results.headline_averages() if line not in summary["average"]]
-        raw = {line["horizon"]: line["estimate"] for line in summary["unadjusted"]}
+        lines = summary.average + [
+            line for line in summary.headline_averages(results.horizon) if line not in summary.average
+        ]
+        raw = {line.horizon: line.estimate for line in summary.unadjusted}
         rows = [
             [
-                f"{line['population'].capitalize()} ({line['learner']})",
-                f"{line['horizon']:,.12g}",
+                f"{line.population.capitalize()} ({line.learner})",
+                f"{line.horizon:,.12g}",
                 measure.interval(line),
-                measure.number(raw[line["horizon"]]),
+                measure.number(raw[line.horizon]),
                 _doubts(line),
             ]
             for line in lines
@@ -54,9 +60,7 @@ class TargetSections:
         caption = f"{measure.axis}{', treated minus control' * measure.is_effect}. Unadjusted is for the raw arms."
         yield Table(caption, header, rows, slice(1, 4))
         bands = "Bands are simultaneous: with 95% confidence each holds its whole curve."
-        if thin := [
-            own["low_censoring_overlap_from"] for own in summary["curves"][:1] if own["low_censoring_overlap_from"]
-        ]:
+        if thin := [own.low_censoring_overlap_from for own in summary.curves[:1] if own.low_censoring_overlap_from]:
             bands += f" From {self._words.time(thin[0])} on, censoring overlap is poor and they can be too narrow."
         if shows_curves:
             yield Picture(
@@ -64,71 +68,77 @@ class TargetSections:
                 "Adjusted survival curves",
                 "Solid lines show what would happen if the whole population were in that arm, and dashed lines what "
                 f"happened in the arms as they were. {bands}",
-                effect_figures.adjusted_curves(summary, self._outcomes, self._words),
+                effect_figures.adjusted_curves(summary, self._cohort, self._words),
             )
         yield self._picture(
             "over-time",
             f"The {measure.noun} over time",
             "Above zero, treatment delays the event. " * measure.is_effect + f"{bands} Bars are for one horizon each.",
-            effect_figures.effect_over_time(results, self._words),
+            effect_figures.effect_over_time(summary, self._words),
         )
 
     def _subgroups(self) -> Iterator[Block]:
         results, measure = self._results, self._measure
-        asked = results.summarized("average", horizon=results.horizon)
-        if not asked:
+        if not (summary := results.summary):
             return
-        overall = min(asked, key=lambda line: len(line["caveats"]))
-        keys = {"learner": overall["learner"], "horizon": results.horizon}
-        if groups := results.summarized("subgroups", **keys):
-            caution = f" Caution for all of them: {_doubts(overall)}." * bool(overall["caveats"])
+        overall = summary.soundest_average(results.horizon)
+        keys = {"learner": overall.learner, "horizon": results.horizon}
+        if matching(summary.subgroups, **keys):
+            caution = f" Caution for all of them: {_doubts(overall)}." * bool(overall.caveats)
             yield self._picture(
                 "subgroups",
                 f"The {measure.noun} in subgroups",
-                f"At {self._when}, among {overall['population']}, with 95% intervals. An interaction test asks whether "
+                f"At {self._when}, among {overall.population}, with 95% intervals. An interaction test asks whether "
                 "the groups differ; the tests are not corrected for their number. A hollow square has a caution of its "
                 f"own, given among the warnings, and its interval may run off the plot.{caution}",
-                effect_figures.forest(overall, groups, results.summarized("subgroup_tests", **keys), measure),
+                effect_figures.forest(summary, overall, measure),
             )
-        if terms := results.summarized("projection", **keys):
+        if terms := matching(summary.projection, **keys):
             rows = [
                 [
-                    line["term"] + (f" (against {line['reference']})" if line["reference"] else ""),
+                    line.term + (f" (against {line.reference})" if line.reference else ""),
                     measure.difference(line),
-                    p_value(line["p_value"]),
+                    p_value(line.p_value),
                     _doubts(line),
                 ]
                 for line in terms
             ]
             caption = (
-                f"The best linear summary of the {measure.noun} at {self._when}, among {overall['population']}: "
+                f"The best linear summary of the {measure.noun} at {self._when}, among {overall.population}: "
                 f"its change in {measure.unit} per unit of each term, with the others held fixed."
             )
             yield Table(caption, ["Term", "Change (95% CI)", "Test", "Cautions"], rows, slice(1, 3))
 
     def _variation(self) -> Iterator[Block]:
         results, measure = self._results, self._measure
-        if tests := results.evaluated("heterogeneity"):
+        if (evaluation := results.evaluation) and (tests := evaluation.heterogeneity):
             *each, overall = tests
             text = (
                 f"The test asks whether a model of some patients can tell which of the others have the larger "
                 f"{measure.noun}. A small p-value says that it can."
             )
             where = "over all horizons together" if len(each) > 1 else f"at {self._when}"
-            yield f"{text} The result, {where}: {p_value(overall['p_value'])}."
+            yield f"{text} The result, {where}: {p_value(overall.p_value)}."
             if len(each) > 1:
-                rows = [[self._words.time(line["horizon"]), p_value(line["p_value"])] for line in each]
+                rows = [
+                    [self._words.time(line.horizon), p_value(line.p_value)] for line in each if line.horizon is not None
+                ]
                 yield Table(
                     "The test at each horizon, not corrected for their number.", ["Horizon", "Test"], rows, slice(0)
                 )
-        yield from self._held_out_checks()
-        lines = results.summarized("importance", horizon=results.horizon)
-        if any(line["rank"] for line in lines):
+        if evaluation:
+            yield from self._held_out_checks(evaluation)
+        yield from self._importance()
+
+    def _importance(self) -> Iterator[Block]:
+        results, measure = self._results, self._measure
+        lines = matching(results.summary.importance if results.summary else [], horizon=results.horizon)
+        if any(line.rank for line in lines):
             rows = [
                 [
-                    line["covariate"],
-                    minus(f"{line['effect_sd'] * measure.scale:.3g}"),
-                    p_value(line["p_value"]),
+                    line.covariate,
+                    minus(f"{line.effect_sd * measure.scale:.3g}"),
+                    p_value(line.p_value),
                     _standing(line),
                 ]
                 for line in lines[:_MOST_COVARIATES]
@@ -141,11 +151,11 @@ class TargetSections:
         elif lines:
             yield "Taken one at a time, no covariate stands out from noise."
 
-    def _held_out_checks(self) -> Iterator[Block]:
+    def _held_out_checks(self, evaluation: Evaluation) -> Iterator[Block]:
         results, measure = self._results, self._measure
         keys = {"learner": results.learner, "horizon": results.horizon}
-        checks = results.evaluated("validation", **keys)
-        if checks and checks[0]["calibration_slope"]["estimate"] is None:
+        checks = matching(evaluation.validation, **keys)
+        if checks and math.isnan(checks[0].calibration_slope.estimate):
             yield f"Learner {results.learner} predicts one value for all at {self._when}, so it ranks nobody."
         elif checks:
             about = f"Learner {results.learner} at {self._when}, on held-out patients."
@@ -153,26 +163,26 @@ class TargetSections:
                 "calibration",
                 "Calibration",
                 f"{about} If its predictions are right, the observed values (with 95% intervals) follow them.",
-                model_figures.calibration(results.evaluated("calibration", **keys), measure),
+                model_figures.calibration(matching(evaluation.calibration, **keys), measure),
             )
             yield self._picture(
                 "toc",
                 "TOC curve",
                 f"{about} Above zero, those ranked first do have the larger {measure.noun}. Pointwise 95% band.",
-                model_figures.toc(results.evaluated("toc", **keys), measure),
+                model_figures.toc(matching(evaluation.toc, **keys), measure),
             )
         rows = [
             [
-                line["learner"],
-                minus(with_interval(line["excess_loss"], measure.scale**2)),
-                *(measure.difference(line[key]) for key in ("autoc", "qini")),
-                minus(with_interval(line["calibration_slope"], sign=False)),
+                line.learner,
+                minus(with_interval(line.excess_loss, measure.scale**2)),
+                *(measure.difference(area) for area in (line.autoc, line.qini)),
+                minus(with_interval(line.calibration_slope, sign=False)),
             ]
-            for line in results.evaluated("validation", horizon=results.horizon)
+            for line in matching(evaluation.validation, horizon=results.horizon)
         ]
         if rows:
             caption = (
-                f"Held-out checks at {self._when}, among {judged_population(results)}, with 95% intervals. A loss "
+                f"Held-out checks at {self._when}, among {judged_population(evaluation)}, with 95% intervals. A loss "
                 "below zero beats one constant for all. AUTOC and Qini, areas under the TOC curve in "
                 f"{measure.unit}, are above zero for a useful ranking. A slope of 1 is calibrated, and 0 is noise."
             )
@@ -184,24 +194,26 @@ class TargetSections:
             )
 
     def _rule(self) -> Iterator[Block]:
+        if not (evaluation := self._results.evaluation):
+            return
         measure = self._measure
-        for rule in self._results.evaluated("rules", horizon=self._results.horizon):
+        for rule in matching(evaluation.rules, horizon=self._results.horizon):
             yield (
-                f"The rule asks at most two questions. It was chosen on {rule['chosen_on']:,} patients to make the "
-                f"most of {self._words.outcome(self._results.target, rule['horizon'])}, and is valued here on "
-                f"{rule['valued_on']:,} others, among {judged_population(self._results)}. It takes the event to be "
+                f"The rule asks at most two questions. It was chosen on {rule.chosen_on:,} patients to make the "
+                f"most of {self._words.outcome(self._results.target, rule.horizon)}, and is valued here on "
+                f"{rule.valued_on:,} others, among {judged_population(evaluation)}. It takes the event to be "
                 "bad, and weighs no cost or side effect. It is a hypothesis for another study, not a guideline."
             )
             rows = [
                 [
-                    leaf["who"],
-                    "treat" if leaf["treat"] else "do not treat",
-                    f"{leaf['share']:.0%}",
+                    leaf.who,
+                    "treat" if leaf.treat else "do not treat",
+                    f"{leaf.share:.0%}",
                     measure.interval(leaf),
                 ]
-                for leaf in rule["leaves"]
+                for leaf in rule.leaves
             ]
-            if len(rows) > 1 and not rule["beats_both"]:
+            if len(rows) > 1 and not rule.beats_both:
                 yield "It was not shown to beat both treating all and treating none, so its questions may be noise."
             header = ["Patients", "Advice", "Share", "Held-out effect (95% CI)"]
             yield Table(f"The rule. Effects are in {measure.unit}.", header, rows, slice(2, None))
@@ -210,7 +222,7 @@ class TargetSections:
                 "against_all": "The rule, against treating all",
                 "all_against_none": "Treating all, against treating none",
             }
-            rows = [[name, measure.difference(rule[key])] for key, name in comparisons.items()]
+            rows = [[name, measure.difference(getattr(rule, key))] for key, name in comparisons.items()]
             yield Table(
                 f"Its held-out value, in {measure.unit} per patient.",
                 ["Comparison", "Gain (95% CI)"],
@@ -222,17 +234,17 @@ class TargetSections:
         results, measure = self._results, self._measure
         rows = []
         for learner, stage in results.second_stages.items():
-            line, model = stage.at(results.horizon), stage.details["model"]
-            mix = sorted(line.get("weights", {}).items(), key=lambda part: -part[1])
+            line, model = stage.description.at(results.horizon), stage.description.model
+            mix = sorted((line.weights or {}).items(), key=lambda part: -part[1])
             model = ", ".join(f"{name} {share:.0%}" for name, share in mix if share >= 0.005) or model
-            choice = f" ({stage.details['choice']['learner']})" if stage.details["choice"] else ""
-            rows.append([learner + choice, measure.number(line["mean"]), measure.number(line["sd"]).lstrip("+"), model])
+            choice = f" ({stage.description.choice.learner})" if stage.description.choice else ""
+            rows.append([learner + choice, measure.number(line.mean), measure.number(line.sd).lstrip("+"), model])
         if not rows or results.learner is None:
             return
         caption = f"Held-out predictions at {self._when}, in {measure.unit}. Their spread includes noise."
         yield Table(caption, ["Learner", "Mean", "Standard deviation", "Model"], rows, slice(1, 3))
         stage = results.second_stages[results.learner]
-        line, curves = stage.at(results.horizon), stage.loss_curve
+        line, curves = stage.description.at(results.horizon), stage.loss_curves
         if len(curves := curves[curves["horizon"] == results.horizon]):
             yield self._picture(
                 "loss-curves",
@@ -240,15 +252,15 @@ class TargetSections:
                 f"Learner {results.learner} at {self._when}, as each model grows more flexible, in squared "
                 f"{measure.unit}. A dip below zero is variation that carries over to held-out patients; a rise is "
                 "overfitting. The dot marks the lowest point.",
-                model_figures.loss_curves(curves, line["constant_loss"], measure),
+                model_figures.loss_curves(curves, line.constant_loss, measure),
             )
-        if "description" in line:
+        if line.description:
             unit = "as proportions" if measure.scale == 100 else f"in {measure.unit}"
-            yield Listing(f"The model of learner {results.learner} at {self._when}, {unit}.", line["description"])
+            yield Listing(f"The model of learner {results.learner} at {self._when}, {unit}.", line.description)
 
     def _accuracy(self) -> Iterator[Block]:
         results, measure = self._results, self._measure
-        if not (lines := results.evaluated("pehe")):
+        if not (evaluation := results.evaluation) or not (lines := evaluation.pehe):
             return
         yield self._picture(
             "pehe",
@@ -256,27 +268,26 @@ class TargetSections:
             "The mean squared error on fresh test rows; lower is better. The plug-in reads the answer straight from "
             "the hazard model, the constant is the DR average, and zero predicts 0."
             + " One squared percentage point is 1e-4." * (measure.scale == 100)
-            + " The truth is each pair's own difference, so all include the same noise." * (results.truth == "pairs"),
+            + " The truth is each pair's own difference, so all include the same noise."
+            * (evaluation.scope.truth == "pairs"),
             model_figures.pehe(lines, measure),
         )
         rows = []
         for line in matching(lines, horizon=results.horizon):
-            errors = [own["pehe"] for own in matching(lines, learner=line["learner"])]
-            shown = [f"{value * measure.scale**2:,.4g}" for value in (sum(errors) / len(errors), line["pehe"])]
-            rows.append(
-                [line["learner"], *shown, measure.number(line["mean_estimate"]), measure.number(line["true_average"])]
-            )
+            errors = [own.pehe for own in matching(lines, learner=line.learner)]
+            shown = [f"{value * measure.scale**2:,.4g}" for value in (sum(errors) / len(errors), line.pehe)]
+            rows.append([line.learner, *shown, measure.number(line.mean_estimate), measure.number(line.true_average)])
         header = ["Learner", "Mean PEHE", "PEHE", "Mean prediction", "True average"]
         yield Table(
             f"Mean PEHE is over all horizons; the other columns are at {self._when}.", header, rows, slice(1, None)
         )
 
 
-def _doubts(line: Line) -> str:
-    return ", ".join(caveat.replace("_", " ") for caveat in line["caveats"])
+def _doubts(line: Average | ProjectionTerm) -> str:
+    return ", ".join(caveat.replace("_", " ") for caveat in line.caveats)
 
 
-def _standing(line: Line) -> str:
-    if line["rank"]:
-        return f"rank {line['rank']}"
-    return f"explained by {listed(line['explained_by'], 4)}" if line["explained_by"] else "no more than noise"
+def _standing(line: Importance) -> str:
+    if line.rank:
+        return f"rank {line.rank}"
+    return f"explained by {listed(line.explained_by, 4)}" if line.explained_by else "no more than noise"

@@ -79,6 +79,6 @@ class Population(ABC):
         """The mean over the `hidden` columns. They are independent of the rest, so it is under their own law."""
 
     def _conditional_truth(self, x: np.ndarray, target: Target, horizon: float) -> np.ndarray:
-        value = self.restricted_mean if target.estimand == "rmst" else self.survival
+        value = self.restricted_mean if target.estimand.is_area else self.survival
         terms = (sign * value(x, arm, horizon) for arm, sign in enumerate(target.contrast) if sign)
         return sum(terms, np.zeros(len(x)))

@@ -3,40 +3,15 @@
 Treatment and censoring are drawn as in SurvITE (Curth, Lee and van der Schaar, 2021).
 """
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.scores.target import Target
 
 HORIZONS = (10.0, 30.0)
 FOLLOW_UP_DAYS = 365.0
-_ALIVE = 9999
-_OUTCOMES = ["outcome(t=0)", "outcome(t=1)"]
-
-
-def read_pairs(source: Path) -> tuple[pd.DataFrame, np.ndarray]:
-    """Covariates, and days to death [pair, twin] with the heavier twin second; infinite if alive."""
-    expected = "Give GANITE's Twin_data.csv (or .csv.gz) unchanged."
-    try:
-        pairs = pd.read_csv(source)
-    except (OSError, ValueError, EOFError) as error:
-        raise InputError(f"Cannot read {source}: {error}. {expected}") from error
-    pairs.columns = pairs.columns.str.strip(" '\"‘’")
-    if absent := [name for name in _OUTCOMES if name not in pairs]:
-        raise InputError(f"{source} has no column '{absent[0]}'. {expected}")
-    numbers = pairs.apply(pd.to_numeric, errors="coerce").astype(float)
-    unusable = ~np.isfinite(numbers) | (numbers < 0) & numbers.columns.isin(_OUTCOMES)
-    if unusable.any(axis=None):
-        row, column = np.argwhere(unusable.to_numpy())[0]
-        found = f"'{pairs.iat[row, column]}' in column '{pairs.columns[column]}' on line {row + 2}"
-        raise InputError(f"{source} has {found}. {expected}")
-    days = numbers[_OUTCOMES].to_numpy()
-    return numbers.drop(columns=_OUTCOMES), np.where(days == _ALIVE, np.inf, days)
 
 
 def reveal_one_twin(covariates: pd.DataFrame, days: np.ndarray, rng: np.random.Generator) -> Cohort:
@@ -54,5 +29,5 @@ def reveal_one_twin(covariates: pd.DataFrame, days: np.ndarray, rng: np.random.G
 
 def pair_effects(days: np.ndarray, target: Target, horizon: float) -> np.ndarray:
     """Each pair's own effect. Its mean given covariates is the estimand, so PEHE gains a constant."""
-    outcome = np.minimum(days, horizon) if target.estimand == "rmst" else days > horizon
+    outcome = np.minimum(days, horizon) if target.estimand.is_area else days > horizon
     return outcome @ np.array(target.contrast)

@@ -52,13 +52,6 @@ def remaining_time(grid: Grid, hazard: np.ndarray, horizon: float) -> np.ndarray
     return remaining
 
 
-def arm_value(grid: Grid, hazard: np.ndarray, estimand: str, horizon: float) -> np.ndarray:
-    """One arm's survival probability or restricted mean, from its hazards [step, row]."""
-    if estimand == "rmst":
-        return remaining_time(grid, hazard, horizon)[0]
-    return np.prod(1 - hazard[: grid.steps_through(horizon)], axis=0)
-
-
 def censoring_from_exit(event_hazard: np.ndarray, exit_hazard: np.ndarray) -> np.ndarray:
     """The λG for which S·G is method 2's fitted p. It may be negative; the scores are the paper's all the same.
 

@@ -1,25 +1,30 @@
-"""How much information a weighting keeps, and the choice that `--learner auto` makes from it."""
+"""How much information a weighting keeps, and the choice that the `auto` learner makes from it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from orthosurv_cli.base.thresholds import FEW_ROWS
+
 # DR and T describe populations that are easy to name, so they are preferred unless this much noisier.
 _TOLERATED_VARIANCE_RATIO = 1.15
-_FEWEST_ROWS = 30
 # Where Σρ falls below this share of its expectation Σf, the loss is too flat to trust.
 LEAST_CURVATURE = 0.25
 
 
-def effective_sample_size(weight: np.ndarray) -> np.ndarray:
-    """Kish's (Σ w)² / Σ w² down each column."""
-    scaled = weight / np.maximum(weight.max(axis=0), np.finfo(float).tiny)
-    return scaled.sum(axis=0) ** 2 / np.maximum(np.sum(scaled**2, axis=0), 1)
+def effective_size(total: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    """Kish's (Σ w)² / Σ w², from those two sums. Signed weights that sum to nothing carry no rows."""
+    return np.asarray(np.maximum(total, 0) ** 2 / np.maximum(squares, np.finfo(float).tiny))
+
+
+def effective_size_of(weight: np.ndarray) -> float:
+    scaled = weight / (np.abs(weight).max() or 1)
+    return float(effective_size(scaled.sum(), scaled @ scaled))
 
 
 def has_collapsed(rho_sum: np.ndarray, rho_squares: np.ndarray, f_sum: np.ndarray, rows: int) -> np.ndarray:
     """Whether so few rows carry ρ that its sum no longer tracks its expectation Σf."""
-    return (rho_sum < LEAST_CURVATURE * f_sum) | (rho_sum**2 < min(_FEWEST_ROWS, rows / 20) * rho_squares)
+    return (rho_sum < LEAST_CURVATURE * f_sum) | (rho_sum**2 < min(FEW_ROWS, rows / 20) * rho_squares)
 
 
 def inverse_variance(variance: np.ndarray) -> np.ndarray:

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.base.phrases import number
 from orthosurv_cli.scores.grid import snap
 
 _AT_RISK_SHARE = 0.2
-ARM_NAMES = ("control", "treated")
 
 
 def default_horizon(time: np.ndarray, treatment: np.ndarray, event: np.ndarray) -> float:
@@ -19,17 +20,17 @@ def default_horizon(time: np.ndarray, treatment: np.ndarray, event: np.ndarray) 
     return float(min(max(min(limits), first_event), *(time[treatment == arm].max() for arm in (0, 1))))
 
 
-def past_follow_up(time: np.ndarray, treatment: np.ndarray, horizon: float) -> str | None:
-    """Why nobody in an arm is observed at this horizon, or None where somebody is in both."""
+def first_to_end(time: np.ndarray, treatment: np.ndarray, horizon: float) -> tuple[str, float] | None:
+    """The arm in which nobody is observed at this horizon, and when its follow-up ends. None if somebody is in both."""
     last = snap(np.array([time[treatment == arm].max() for arm in (0, 1)]), [horizon])
-    if horizon <= last.min():
-        return None
-    arm = ARM_NAMES[int(last.argmin())]
-    return f"Horizon {number(horizon)} is past follow-up in the {arm} arm, which ends at {number(last.min())}"
+    return None if horizon <= last.min() else (ARM_NAMES[int(last.argmin())], float(last.min()))
 
 
 def check_horizons(time: np.ndarray, treatment: np.ndarray, event: np.ndarray, horizons: Sequence[float]) -> None:
     for horizon in horizons:
-        if cause := past_follow_up(time, treatment, horizon):
-            works = number(default_horizon(time, treatment, event))
-            raise InputError(f"{cause}. Horizons are in the data's own units; --horizon {works} works.")
+        if ended := first_to_end(time, treatment, horizon):
+            works = option("horizon", float(number(default_horizon(time, treatment, event))))
+            raise InputError(
+                f"Horizon {number(horizon)} is past follow-up in the {ended[0]} arm, which ends at {number(ended[1])}. "
+                f"Horizons are in the data's own units; {works} works."
+            )

@@ -26,6 +26,10 @@ class Grid:
     is_atom: np.ndarray
     horizons: tuple[float, ...]
 
+    @classmethod
+    def from_dict(cls, stored: dict[str, list[float]]) -> "Grid":
+        return cls(np.array(stored["ends"], float), np.array(stored["is_atom"], bool), tuple(stored["horizons"]))
+
     def __len__(self) -> int:
         return len(self.ends)
 

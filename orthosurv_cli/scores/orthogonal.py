@@ -5,16 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from orthosurv_cli.scores.curves import (
-    TINY,
-    Nuisances,
-    arm_value,
-    curve,
-    exprel,
-    integrated,
-    onward,
-    remaining_time,
-)
+from orthosurv_cli.scores.curves import TINY, Nuisances, curve, exprel, integrated
 from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.martingale import Martingale
 from orthosurv_cli.scores.observations import Observations
@@ -121,11 +112,7 @@ class Scorer:
             spread = hazard * (1 - hazard)
             a, b = integrated(hazard[pieces]), integrated(self._censoring_hazard[arm, pieces])
             spread[pieces] = a * np.exp(-2 * a) * exprel(a + b)
-            if target.estimand == "rmst":  # an event in a piece is taken at its middle
-                at_stake = remaining_time(grid, hazard, horizon)[1:]
-                at_stake[pieces] += (grid.ends - grid.starts)[pieces, None] / 2 * exprel(np.minimum(a, 20) / 2)
-            else:
-                at_stake = onward(hazard)[1:]
+            at_stake = target.estimand.at_stake(grid, hazard, horizon)
             share = self._propensity if arm else 1 - self._propensity
             total += np.sum(at_stake**2 * spread * survival / np.maximum(uncensored, TINY), axis=0) / share
         return total
@@ -162,10 +149,8 @@ class Scorer:
                 martingale.times_curve(before, before),
                 martingale.is_floored(steps),
             ]
-            if process == "event" and target.estimand == "rmst":
-                terms.append(martingale.area(horizon, before))
-            elif process == "event":
-                terms.append(martingale.times_curve(steps, before))
+            if process == "event":
+                terms.append(target.estimand.residual(self._grid, martingale, horizon))
             self._terms[key] = tuple(terms)
         return self._terms[key]
 
@@ -173,8 +158,13 @@ class Scorer:
 def plugin_value(grid: Grid, event_hazard: np.ndarray, target: Target, horizon: float) -> np.ndarray:
     """The target computed straight from hazards [arm, step, row]."""
     values = (
-        sign * arm_value(grid, event_hazard[arm], target.estimand, horizon)
+        sign * target.estimand.value(grid, event_hazard[arm], horizon)
         for arm, sign in enumerate(target.contrast)
         if sign
     )
     return sum(values, np.zeros(event_hazard.shape[-1]))
+
+
+def plugin_table(grid: Grid, event_hazard: np.ndarray, target: Target) -> np.ndarray:
+    """[row, horizon]."""
+    return np.column_stack([plugin_value(grid, event_hazard, target, horizon) for horizon in grid.horizons])

@@ -1,12 +1,14 @@
-"""What is estimated, and the names of the learners. Light enough for the command line to import."""
+"""What is estimated, and the names of the learners."""
 
 import hashlib
 import re
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
+from orthosurv_cli.base.doors import by_door, option, step
 from orthosurv_cli.base.errors import InputError, did_you_mean
+from orthosurv_cli.scores.estimands import BY_NAME, SURVIVAL, Estimand
 
 PAPER_LEARNERS = ("DR", "T", "C", "S", "T+C", "T+S", "C+S", "T+C+S")
 CUSTOM_PREFIX = "custom-"
@@ -23,22 +25,30 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Target:
-    estimand: str = "survival"  # or "rmst"
+    estimand: Estimand = SURVIVAL
     arm: int | None = None  # None is treated minus control
     given: tuple[str, ...] = ()  # sorted; empty conditions on all covariates
 
     @classmethod
     def of(cls, estimand: str | None = None, arm: int | None = None, given: Iterable[str] = ()) -> "Target":
-        if estimand not in (None, "survival", "rmst"):
-            raise InputError(f"'{estimand}' is not an estimand. {did_you_mean(estimand, ['survival', 'rmst'])}")
+        if estimand not in (None, *BY_NAME):
+            raise InputError(f"'{estimand}' is not an estimand. {did_you_mean(estimand, BY_NAME)}")
         if arm not in (None, 0, 1):
             raise InputError(f"There is no arm {arm}. Use 0 for control or 1 for treated.")
-        return cls(estimand or "survival", arm, tuple(sorted(set(given))))
+        return cls(BY_NAME[estimand] if estimand else SURVIVAL, arm, tuple(sorted(set(given))))
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Target":
+        """Also from settings, which hold other keys besides."""
+        return cls.of(stored.get("estimand"), stored.get("arm"), stored.get("given", ()))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"estimand": self.estimand.name, "arm": self.arm, "given": list(self.given)}
 
     @property
     def name(self) -> str:
         """The folder, and the `estimand` of every result: `survival` alone is always the difference."""
-        name = self.estimand if self.arm is None else f"{self.estimand}-arm{self.arm}"
+        name = self.estimand.name if self.arm is None else f"{self.estimand.name}-arm{self.arm}"
         if not self.given:
             return name
         joined = "+".join(self.given)
@@ -53,12 +63,14 @@ class Target:
         return (-1.0, 1.0) if self.arm is None else (1.0 - self.arm, float(self.arm))
 
     @property
-    def flags(self) -> str:
-        """What to append to a command to ask for this target."""
-        words = [] if self.estimand == "survival" else ["--estimand", self.estimand]
-        words += [] if self.arm is None else ["--arm", str(self.arm)]
-        words += ["--given", ",".join(self.given)] if self.given else []
-        return "".join(f" {shlex.quote(word)}" for word in words)
+    def arms(self) -> list[int]:
+        return [0, 1] if self.arm is None else [self.arm]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The settings that ask for this target, without those that are defaults."""
+        defaults = Target().to_dict()
+        return {name: value for name, value in self.to_dict().items() if value != defaults[name]}
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -66,14 +78,15 @@ class Target:
         return (-1.0 if self.arm is None else 0.0, 1.0)
 
     def scale(self, horizon: float) -> float:
-        """The largest value that the estimand can take."""
-        return horizon if self.estimand == "rmst" else 1.0
+        return self.estimand.scale(horizon)
 
     def check_given(self, covariates: Iterable[str]) -> None:
         names = list(covariates)
         for column in self.given:
             if column not in names:
-                raise InputError(f"--given names '{column}', which is not a covariate. {did_you_mean(column, names)}")
+                raise InputError(
+                    f"{option('given')} names '{column}', which is not a covariate. {did_you_mean(column, names)}"
+                )
 
 
 def learner_name(text: str) -> str:
@@ -88,7 +101,8 @@ def learner_name(text: str) -> str:
     if letters and set(letters) <= set("TCS") and len(set(letters)) == len(letters):
         return "+".join(letter for letter in "TCS" if letter in letters)
     if "," in text:
-        raise InputError(f"'{text}' is not one learner. Repeat --learner for each, or join weightings with +.")
+        several = by_door(command_line="Repeat --learner for each", python="Name one")
+        raise InputError(f"'{text}' is not one learner. {several}, or join weightings with +.")
     hint = did_you_mean(text, [*PAPER_LEARNERS, "all", "IV", "plugin", "auto"])
     raise InputError(f"'{text}' is not a learner. {hint}")
 
@@ -113,12 +127,12 @@ def parse_learners(texts: Iterable[str], target: Target, ties: str) -> dict[str,
     for name in learners.keys() - {*available, "auto", "plugin"}:
         if target.given:
             raise InputError(
-                f"Learner {name} cannot be used with --given: its weights depend on covariates outside the "
+                f"Learner {name} cannot be used with {option('given')}: its weights depend on covariates outside the "
                 "subset, so it would not estimate the effect given that subset. Use DR or T."
             )
         if ties == "method2" and name != "IV":
             raise InputError(
-                f"Learner {name} needs the censoring curve, which --ties method2 does not estimate. "
-                f"Use {', '.join(available)}, or refit with: orthosurv fit-nuisance --ties exact"
+                f"Learner {name} needs the censoring curve, which {option('ties', 'method2')} does not estimate. "
+                f"Use {', '.join(available)}, or refit with: {step('fit-nuisance', ties='exact')}"
             )
     return learners

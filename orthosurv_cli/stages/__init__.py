@@ -1,1 +1,1 @@
-"""Stages read artifacts, call the statistics and write artifacts. No stage imports another."""
+"""A stage loads artifacts, calls the analysis and saves what it gives. No stage imports another."""

@@ -3,6 +3,7 @@
 import shlex
 from typing import Any
 
+from orthosurv_cli.artifacts.effects_record import EFFECTS, EffectsRecord
 from orthosurv_cli.artifacts.run_directory import COMMANDS, RunDirectory
 
 # Each with the folders from which it takes every artifact.
@@ -15,11 +16,30 @@ def run(run_directory: RunDirectory) -> dict[str, Any]:
         for name in run_directory.names()
         for found in [run_directory.condition(name)]
     ]
+    artifacts += _stale_effects(run_directory)
     return {
         "run": run_directory.root,
         "artifacts": artifacts,
         "next": _next_command(run_directory, artifacts),
     }
+
+
+def _stale_effects(run_directory: RunDirectory) -> list[dict[str, Any]]:
+    """`analyze`'s file of each patient's effect, once the models behind it have changed."""
+    record = EffectsRecord.read(run_directory)
+    if not (record and (changed := record.outdated_input(run_directory)) and record.is_of_the_file(run_directory)):
+        return []
+    data, out = run_directory.read_manifest("data").manifest, str(run_directory.root / EFFECTS)
+    file = data.settings.get("file", "FILE") if data else "FILE"
+    remedy = run_directory.command(shlex.join(["predict", str(file), "--out", out]))
+    return [
+        {
+            "name": EFFECTS,
+            "state": "stale",
+            "reason": f"is stale: {changed} has changed since it was made",
+            "remedy": remedy,
+        }
+    ]
 
 
 def _next_command(run_directory: RunDirectory, artifacts: list[dict[str, Any]]) -> str | None:

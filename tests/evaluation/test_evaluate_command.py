@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import invoke
-from small_runs import Run, trial
+from small_runs import Run, target_flags, trial
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.scenarios.catalogue import population
@@ -40,10 +40,12 @@ def learners(lines):
 
 
 @pytest.mark.parametrize(
-    "target", [Target(), Target("rmst"), Target("survival", 1), Target("rmst", 0, ("x0",))], ids=str
+    "target",
+    [Target(), Target.of("rmst"), Target.of("survival", 1), Target.of("rmst", 0, ("x0",))],
+    ids=lambda target: target.name,
 )
 def test_pehe_is_the_squared_error_of_what_predict_gives(simulated, target):
-    flags = ["--estimand", target.estimand, *target.flags.split()]
+    flags = target_flags(target)
     simulated("fit-second-stage", *LINEAR, "--learner", "DR", *flags)
     test = simulated.read("data/test_covariates")
     predicted = simulated.predict(test, "--learner", "DR", *flags).query("horizon == 2").estimate.to_numpy()

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -17,9 +18,11 @@ from small_runs import Run, trial
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.reporting import answers, drawing
-from orthosurv_cli.reporting.findings import Step, TargetResults
+from orthosurv_cli.reporting.findings import TargetResults
 from orthosurv_cli.reporting.numbers import with_interval
 from orthosurv_cli.reporting.words import Words
+from orthosurv_cli.results.caveats import CAVEATS
+from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.scores.target import Target
 
 LINEAR = ("--model", "linear")
@@ -69,7 +72,7 @@ def awkward(tmp_path_factory):
 @pytest.fixture
 def without_files(monkeypatch):
     """Drawing takes most of a report's time."""
-    monkeypatch.setattr(drawing, "files", lambda figure: {"svg": b"<svg/>"})
+    monkeypatch.setattr(drawing, "files", lambda figure, suffixes: dict.fromkeys(suffixes, b"<svg/>"))
 
 
 def test_the_page_opens_with_the_stored_answer(awkward):
@@ -175,35 +178,21 @@ def test_the_same_run_gives_the_same_bytes(tmp_path):
     [
         ((0.02, 0.1), [], "treatment raises the chance of being event-free at 5 days by an estimated 6.0 percentage"),
         ((-0.1, -0.02), [], "treatment lowers the chance of being event-free at 5 days by an estimated 6.0 percentage"),
-        ((0.02, 0.1), ["doubt"], "treatment may raise"),
+        ((0.02, 0.1), ["few_events"], "treatment may raise"),
         ((-0.02, 0.1), [], "the data do not show whether"),
     ],
 )
 def test_the_answer_claims_no_more_than_its_interval(interval, caveats, expected):
-    line = {"horizon": 5, "population": "all", "estimate": np.mean(interval), "caveats": caveats}
-    line |= dict(zip(("ci_low", "ci_high"), interval, strict=True))
-    summary = {"average": [line], "caveats": {"doubt": "a doubt"}, "recommended": {"learner": "DR"}}
-    (statement,) = answers.statements(TargetResults(Target(), 5, None, {}, summary, {}, {}), Words({}, "days"))
+    ends = dict(zip(("ci_low", "ci_high"), interval, strict=True))
+    line = SimpleNamespace(population="all", estimate=np.mean(interval), caveats=caveats, has_interval=True, **ends)
+    summary = SimpleNamespace(headline_averages=lambda horizon: [line], unadjusted=[])
+    (statement,) = answers.statements(TargetResults(Target(), 5, summary=summary), Words(None, "days"))
     assert expected in statement.lead
-    assert ("a doubt" in statement.detail) == bool(caveats)
-
-
-def test_repeated_warnings_are_shown_once():
-    steps = [
-        Step("nuisance", "", ["Few events.", "Poor treatment overlap: early.", "Poor censoring overlap: alone."]),
-        Step("diagnostics", "", ["Poor treatment overlap: best.", "C at horizon 4: thin.", "Few events."]),
-        Step("second_stage", "", ["T+C at horizon 4: thin."]),
-    ]
-    assert answers.joined_by_learner(answers.main_warnings(steps)) == [
-        "Poor treatment overlap: best.",
-        "Poor censoring overlap: alone.",
-        "Few events.",
-        "C, T+C at horizon 4: thin.",
-    ]
+    assert (CAVEATS["few_events"] in statement.detail) == bool(caveats)
 
 
 @given(st.floats(-1e6, 1e6), st.floats(1e-6, 1e6))
 def test_rounding_is_small_beside_the_interval(estimate, margin):
-    line = {"estimate": estimate, "ci_low": estimate - margin, "ci_high": estimate + margin}
+    line = Interval(estimate=estimate, std_error=margin / 2, ci_low=estimate - margin, ci_high=estimate + margin)
     shown = [float(text.replace(",", "")) for text in re.findall(r"[+-][\d,.]+", with_interval(line))]
-    assert shown == pytest.approx(list(line.values()), abs=margin / 30)
+    assert shown == pytest.approx([estimate, line.ci_low, line.ci_high], abs=margin / 30)

@@ -97,7 +97,10 @@ def test_values_are_t_intervals_of_the_scores_that_the_rule_changes():
     rng = np.random.default_rng(2)
     covariates, psi, ones = patients(rng, 90), rng.normal(size=90), np.ones(90)
     rule = [Leaf((Condition("year", None, 2000, is_above),), is_above) for is_above in (False, True)]
-    value, late = rule_value(rule, covariates, Yardstick(ones, ones, psi, ones)), (covariates.year > 2000).to_numpy()
+    value, late = (
+        rule_value(rule, covariates, Yardstick(ones, ones, psi, ones)).to_dict(),
+        (covariates.year > 2000).to_numpy(),
+    )
     lines = [value["against_none"], value["against_all"], value["leaves"][1]]
     for line, sample in zip(lines, [psi * late, -psi * ~late, psi[late]], strict=True):
         assert (line["ci_low"], line["ci_high"]) == pytest.approx(stats.ttest_1samp(sample, 0).confidence_interval())

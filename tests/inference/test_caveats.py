@@ -1,10 +1,13 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from orthosurv_cli.inference.averages.caveats import checked_average, messages
+from orthosurv_cli.inference.averages.caveats import checked_average, of_averages
 from orthosurv_cli.inference.averages.subgroups import subgroup_averages
 from orthosurv_cli.inference.groups import Groups
+from orthosurv_cli.reporting.notices.wording import worded
 from orthosurv_cli.scores.target import Target
 
 ROWS = 400
@@ -34,7 +37,7 @@ CENSORED = np.where((INDEX < 100)[:, None] & (np.arange(5) == 3), 0.01, ORDINARY
         ({"point": CENSORED}, ["censoring_overlap"], True),
         ({"time": np.where(INDEX % 2, 0.5, 2.0)}, ["past_follow_up"], False),
         ({"event": INDEX < 0}, ["no_events"], False),
-        ({"time": np.ones(ROWS), "target": Target("rmst")}, ["no_events"], False),
+        ({"time": np.ones(ROWS), "target": Target.of("rmst")}, ["no_events"], False),
         ({"rho_phi": np.zeros(ROWS)}, ["no_spread"], False),
         ({"rho": np.where(INDEX < 4, 110, -0.1)}, ["collapsed_weights"], False),
         ({"rho": np.full(ROWS, 0.2)}, ["collapsed_weights"], False),
@@ -54,29 +57,33 @@ def test_three_treated_clusters_among_many_leave_few_degrees_of_freedom(scores_o
 
 
 def test_learners_with_the_same_fault_share_one_message():
-    lines = [{"learner": name, "horizon": time, "caveats": ["no_events"]} for name in ("DR", "T") for time in (1, 2.5)]
-    assert messages(lines) == ["DR, T at horizons 1, 2.5: no event has happened by then, so there is no interval."]
+    lines = [
+        SimpleNamespace(learner=name, horizon=time, caveats=["no_events"]) for name in ("DR", "T") for time in (1, 2.5)
+    ]
+    assert [worded(notice) for notice in of_averages(lines)] == [
+        "DR, T at horizons 1, 2.5: no event has happened by then, so there is no interval."
+    ]
 
 
 def test_two_subgroups_are_compared_much_as_by_welchs_test(scores_of):
     codes = (INDEX >= 160).astype(int)
     values = NOISE * (1 + codes) / 4 + 0.1 * codes
-    lines, test = subgroup_averages(scores_of(values), Groups(codes, ["a", "b"]))
-    assert [line["estimate"] for line in lines] == pytest.approx([values[:160].mean(), values[160:].mean()])
-    assert [line["std_error"] for line in lines] == pytest.approx([stats.sem(values[:160]), stats.sem(values[160:])])
+    lines, test = subgroup_averages(scores_of(values), "x", Groups(codes, ["a", "b"]))
+    assert [line.estimate for line in lines] == pytest.approx([values[:160].mean(), values[160:].mean()])
+    assert [line.std_error for line in lines] == pytest.approx([stats.sem(values[:160]), stats.sem(values[160:])])
     welch = stats.ttest_ind(values[:160], values[160:], equal_var=False)
-    assert test["p_value"] == pytest.approx(welch.pvalue, abs=0.002)
+    assert test.p_value == pytest.approx(welch.pvalue, abs=0.002)
 
 
 def test_the_subgroup_test_holds_its_level_with_few_clusters(scores_of):
     rng, cluster = np.random.default_rng(1), INDEX // 40
     groups = Groups(INDEX // 4 % 4, list("abcd"))
     draws = (rng.normal(size=(10, 4))[cluster, groups.codes] + rng.normal(size=ROWS) for _ in range(300))
-    p_values = [subgroup_averages(scores_of(values, cluster=cluster), groups)[1]["p_value"] for values in draws]
+    p_values = [subgroup_averages(scores_of(values, cluster=cluster), "x", groups)[1].p_value for values in draws]
     assert 0.01 < np.mean(np.less(p_values, 0.05)) < 0.08
 
 
 def test_a_tiny_subgroup_is_shown_but_not_tested(scores_of):
-    lines, test = subgroup_averages(scores_of(NOISE / 4), Groups(np.digitize(INDEX, [12, 200]), list("abc")))
-    assert "few_events" in lines[0]["caveats"]
-    assert (test["groups"], test["groups_tested"]) == (3, 2)
+    lines, test = subgroup_averages(scores_of(NOISE / 4), "x", Groups(np.digitize(INDEX, [12, 200]), list("abc")))
+    assert "few_events" in lines[0].caveats
+    assert (test.groups, test.groups_tested) == (3, 2)

@@ -9,6 +9,7 @@ from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.averages.adjusted_curves import adjusted_curves, critical_value
 from orthosurv_cli.inference.estimate import weighted_average
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
+from orthosurv_cli.scores.estimands import RESTRICTED_MEAN, SURVIVAL
 from orthosurv_cli.scores.target import Target
 
 
@@ -17,8 +18,8 @@ def test_kaplan_meier_matches_r():
     time, event = np.array([1.0, 2, 2, 2, 3, 5, 5, 8]), np.array([1, 1, 0, 1, 0, 1, 0, 0], bool)
     curve = KaplanMeier.fit(time, event, np.array([1, 2, 0.5, 1, 3, 1, 2, 1.5]))
     assert curve.survival == pytest.approx([0.916666666667, 0.666666666667, 0.666666666667, *[0.518518518519] * 2])
-    assert curve.value("rmst", 6) == pytest.approx(4.43518518519)
-    assert np.isnan([curve.value("survival", 9), curve.value("rmst", 9)]).all()
+    assert curve.value(RESTRICTED_MEAN, 6) == pytest.approx(4.43518518519)
+    assert np.isnan([curve.value(SURVIVAL, 9), curve.value(RESTRICTED_MEAN, 9)]).all()
 
 
 @given(st.lists(st.tuples(st.integers(0, 6), st.booleans()), min_size=1, max_size=30))
@@ -56,9 +57,10 @@ def uncensored_trial(rng, rows, times, noise=0.0):
     residual = (time[:, None] > times) - truth + noise * rng.normal(size=(rows, len(times)))
     control, treated = (truth + 2 * (treatment == arm)[:, None] * residual for arm in (0, 1))
     cohort = Cohort(pd.DataFrame(index=range(rows)), treatment, time, np.ones(rows, bool))
-    return adjusted_curves(
+    bands = adjusted_curves(
         np.array([np.ones_like(control), control, treated, treated - control]), times, cohort, Target(), 0
     )
+    return {name: {key: np.array(values) for key, values in vars(band).items()} for name, band in bands.items()}
 
 
 def test_bands_hold_the_whole_curve():

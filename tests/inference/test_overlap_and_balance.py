@@ -18,7 +18,7 @@ def cohort_of(covariates, treatment, **columns):
 def found_kinds(points, target, weight=None):
     cohort = cohort_of({"x": np.arange(100.0)}, np.arange(100) % 2, weight=weight)
     table = overlap.overlap_table(points, [1.0], cohort.unit_weight, target)
-    return [finding["kind"] for finding in overlap.findings(table, points, cohort, target)]
+    return [finding.kind for finding in overlap.findings(table, points, cohort, target)]
 
 
 def test_depth_counts_as_well_as_share_and_only_in_the_arms_asked_about():
@@ -37,7 +37,7 @@ def test_the_driver_is_the_covariate_that_sets_the_chance_and_not_one_with_many_
     )
     chance = np.where((covariates["age"] < 100) | (covariates["age"] >= 900), 0.01, 0.4)
     (driver,) = overlap.drivers(chance, covariates, np.zeros(1000, int), np.ones(1000))
-    assert (driver["covariate"], driver["where"], driver["rows"]) == ("age", "≤ 99 or > 899", 200)
+    assert (driver.covariate, driver.where, driver.rows) == ("age", "≤ 99 or > 899", 200)
     assert overlap.drivers(np.full(1000, 0.01), covariates, np.zeros(1000, int), np.ones(1000)) == []
 
 
@@ -57,20 +57,20 @@ def test_balance_matches_a_plain_calculation_and_flags_a_wrong_propensity():
         ("after_overlap", 1 - propensity, propensity),
     ):
         difference = np.average(x, weights=weight * treated * one) - np.average(x, weights=weight * ~treated * zero)
-        assert table[0][key] == pytest.approx(difference / spread)
-    assert {line["term"]: line["imbalanced"] for line in table} == {"x": [], "noise": [], "noise is missing": []}
-    assert balance_table(cohort, np.full(4000, 0.5), 0.01)[0]["imbalanced"] == ["after", "after_overlap"]
+        assert getattr(table[0], key) == pytest.approx(difference / spread)
+    assert {line.term: line.imbalanced for line in table} == {"x": [], "noise": [], "noise is missing": []}
+    assert balance_table(cohort, np.full(4000, 0.5), 0.01)[0].imbalanced == ["after", "after_overlap"]
 
 
 def test_chance_differences_in_a_small_trial_are_not_called_imbalance():
     cohort = cohort_of(np.random.default_rng(0).normal(size=(80, 20)), np.arange(80) % 2)
     table = balance_table(cohort, np.full(80, 0.5), 0.01)
-    assert abs(table[0]["after"]) > 0.3 and not any(line["imbalanced"] for line in table)
+    assert abs(table[0].after) > 0.3 and not any(line.imbalanced for line in table)
 
 
 def test_a_covariate_that_is_the_treatment_is_imbalanced():
     (line,) = balance_table(cohort_of({"copy": np.arange(40.0) % 2}, np.arange(40) % 2), np.full(40, 0.5), 0.01)
-    assert line["before"] == pytest.approx(2) and line["imbalanced"]
+    assert line.before == pytest.approx(2) and line.imbalanced
 
 
 @pytest.mark.parametrize(

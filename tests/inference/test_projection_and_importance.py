@@ -76,7 +76,7 @@ def test_noise_is_seldom_ranked_even_where_it_sets_the_variance(scores_of, is_cl
         covariates, rho = mixed_covariates(rng, rows).iloc[unit], rng.normal(1, 1, rows)
         noise = rng.standard_t(3, rows)[unit] * np.exp(covariates["number"].to_numpy() / 2)
         scores = scores_of(0.4 * rho + noise, rho=rho, cluster=unit if is_clustered else None)
-        ranked.append(any(line["rank"] for line in importance([scores], covariates)))
+        ranked.append(any(line.rank for line in importance([scores], covariates)))
     assert np.mean(ranked) <= 0.07
 
 
@@ -86,14 +86,14 @@ def test_signals_are_ranked_by_strength_and_a_proxy_is_not(scores_of):
     covariates["proxy"] = covariates["number"] + rng.normal(size=rows)
     strong, curved = 0.4 * covariates["number"].to_numpy(), 0.6 * covariates["bowl"].to_numpy() ** 2
     lines = {
-        line["covariate"]: line for line in importance([scores_of(strong + curved + rng.normal(size=rows))], covariates)
+        line.covariate: line for line in importance([scores_of(strong + curved + rng.normal(size=rows))], covariates)
     }
-    assert {name: line["rank"] for name, line in lines.items() if line["rank"]} == {"number": 1, "bowl": 2}
-    assert lines["number"]["importance"] == pytest.approx(strong.std(), rel=0.1)
-    assert lines["bowl"]["importance"] == pytest.approx(curved.std(), rel=0.2)
-    assert lines["proxy"]["explained_by"][0] == "number" and lines["proxy"]["importance"] == 0
+    assert {name: line.rank for name, line in lines.items() if line.rank} == {"number": 1, "bowl": 2}
+    assert lines["number"].importance == pytest.approx(strong.std(), rel=0.1)
+    assert lines["bowl"].importance == pytest.approx(curved.std(), rel=0.2)
+    assert lines["proxy"].explained_by[0] == "number" and lines["proxy"].importance == 0
 
 
 def test_scores_that_do_not_vary_rank_nothing(scores_of):
     lines = importance([scores_of(np.full(200, 0.1))], mixed_covariates(np.random.default_rng(0), 200))
-    assert {(line["rank"], line["p_value"]) for line in lines} == {(None, 1)}
+    assert {(line.rank, line.p_value) for line in lines} == {(None, 1)}

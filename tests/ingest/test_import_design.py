@@ -6,8 +6,6 @@ import pytest
 from commands import invoke, succeed
 from ingest.studies import ROLES, study, with_cell
 
-from orthosurv_cli.stages import import_data
-
 BASE = study()
 
 
@@ -87,15 +85,6 @@ def test_the_manifest_says_what_was_read_and_how_to_read_it_again(importer):
     assert manifest.warnings == ["Left 'wave' out of the covariates: it is constant."]
     succeed(*shlex.split(manifest.command)[1:], "--run", importer.run.root)
     assert importer.run.open("data").manifest == manifest
-
-
-def test_settings_take_values_as_yaml_gives_them(importer):
-    path = importer.save(study(dead=BASE.dead + 1, drug=BASE.drug + 1))
-    settings = import_data.Settings(
-        path, time="days", event="dead", treatment="drug", event_value=2, treated=2, propensity=0.5
-    )
-    result = import_data.run(importer.run, settings)
-    assert (result["events"], result["labels"]["treated"]) == (40, "2")
 
 
 def test_it_prints_what_it_understood(importer):

@@ -4,10 +4,11 @@ import pytest
 from ingest.studies import study
 
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.cohort.cohort import Covariate
-from orthosurv_cli.cohort.new_rows import read_new_rows
+from orthosurv_cli.base.notices import collected
 from orthosurv_cli.cohort.options import ReadOptions
-from orthosurv_cli.reporting.notices.wording import recorded_warnings
+from orthosurv_cli.files.importing import read_rows_file
+from orthosurv_cli.reporting.notices.wording import worded
+from orthosurv_cli.results.data import Covariate
 
 AGE, SITE = Covariate("age", "numeric"), Covariate("site", "categorical", ("Bern", "Lyon", "Oslo"))
 
@@ -15,9 +16,9 @@ AGE, SITE = Covariate("age", "numeric"), Covariate("site", "categorical", ("Bern
 @pytest.fixture
 def read(importer):
     def read(content, schema=(AGE, SITE), id_column=None):
-        with recorded_warnings() as warnings:
-            rows = read_new_rows(importer.save(content), list(schema), ReadOptions(), id_column)
-        return rows, "\n".join(warnings)
+        with collected() as notices:
+            rows = read_rows_file(importer.save(content), ReadOptions(), list(schema), id_column)
+        return rows, "\n".join(map(worded, notices))
 
     return read
 
@@ -82,7 +83,7 @@ def test_the_imported_file_and_the_runs_own_copy_give_the_training_rows(importer
     frame = study(smoker=np.resize([True, False, None, True, True], 60))
     cohort = importer.read(frame, "--categorical", "age")
     for source in (frame, importer.run.root / "data" / "covariates.parquet"):
-        rows, warnings = read(source, cohort.schema())
+        rows, warnings = read(source, cohort.description().covariates)
         pd.testing.assert_frame_equal(rows.covariates, cohort.covariates)
         assert not warnings
 

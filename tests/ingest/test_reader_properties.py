@@ -12,13 +12,11 @@ from hypothesis import strategies as st
 from ingest.studies import study
 
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.cohort.building import import_cohort
-from orthosurv_cli.cohort.cohort import Covariate
 from orthosurv_cli.cohort.dates import elapsed
-from orthosurv_cli.cohort.new_rows import read_new_rows
 from orthosurv_cli.cohort.options import ReadOptions
-from orthosurv_cli.cohort.roles import Study
+from orthosurv_cli.files.importing import ImportSettings, read_rows_file, read_study_file
 from orthosurv_cli.files.reading import read_table
+from orthosurv_cli.results.data import Covariate
 
 LEVELS = ("a,b", "c;d", 'say "hi"', "été", "=1+1", "<=20", "x|y", "it's")
 NUMBER = Covariate("x", "numeric")
@@ -57,7 +55,7 @@ def test_saved_rows_are_read_back_exactly(path, rows, mark, missing, data):
     cells = [[missing if x is None else repr(x).replace(".", mark), f"{level} "] for x, level in rows]
     path.write_bytes(data.draw(saved([[" X", "Kind"], *cells])))
     schema = [Covariate("kind", "categorical", LEVELS), NUMBER]
-    found = read_new_rows(path, schema, ReadOptions(decimal=mark)).covariates
+    found = read_rows_file(path, ReadOptions(decimal=mark), schema).covariates
     np.testing.assert_array_equal(found.x, np.array([x for x, _ in rows], float))
     assert found.kind.tolist() == [level for _, level in rows]
 
@@ -73,10 +71,10 @@ def test_numbers_are_read_right_or_refused_as_ambiguous(path, integers, places, 
     local = [text.translate({ord("."): marks[0], ord(","): marks[1]}) for text in written]
     path.write_text("x;y\n" + "".join(f"{text};a\n" for text in local))
     try:
-        found = read_new_rows(path, [NUMBER], ReadOptions())
+        found = read_rows_file(path, ReadOptions(), [NUMBER])
     except InputError as error:
         assert "--decimal" in str(error) and places in (0, 3)
-        found = read_new_rows(path, [NUMBER], ReadOptions(decimal=marks[0]))
+        found = read_rows_file(path, ReadOptions(decimal=marks[0]), [NUMBER])
     assert found.covariates.x.tolist() == [float(text.replace(",", "")) for text in written]
 
 
@@ -115,7 +113,7 @@ def test_a_damaged_file_gives_a_sound_cohort_or_a_refusal(path, edits):
         data[position : position + length // 10] = replacement
     path.write_bytes(data)
     try:
-        cohort = import_cohort(Study(str(path), "days", event="dead", treatment="drug"), ReadOptions()).cohort
+        cohort = read_study_file(ImportSettings(str(path), "days", event="dead", treatment="drug"))[0]
     except InputError as error:
         assert "\n" not in str(error)
     else:

@@ -7,8 +7,8 @@ import psutil
 import pytest
 
 from orthosurv_cli.base.errors import InputError, OrthosurvError
+from orthosurv_cli.base.notices import Notice, collected
 from orthosurv_cli.models.workers import Task, Workers, stop_idle_workers
-from orthosurv_cli.reporting.notices.wording import recorded_warnings
 
 
 def result(function, *arguments, library="user"):
@@ -79,6 +79,6 @@ def test_a_library_that_cannot_load_is_named(tmp_path, monkeypatch):
 
 
 def test_a_warning_from_a_task_on_a_thread_is_recorded():
-    with recorded_warnings() as warnings:
-        result("orthosurv_cli.base.notices:warn", "careful", library="numpy")
-    assert warnings == ["careful"]
+    with collected() as notices:
+        result("orthosurv_cli.base.notices:notify", "careful", library="numpy")
+    assert notices == [Notice("careful")]

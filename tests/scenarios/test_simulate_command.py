@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from small_runs import Run
 
+from orthosurv_cli.artifacts.cohort_files import read_truth
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.artifacts.truth_files import true_average, true_effects
 from orthosurv_cli.scores.target import Target
 
 TWINS = Path(__file__).parents[2] / "data/Twin_data.csv.gz"
@@ -62,9 +62,11 @@ def test_twins_reveal_one_twin_and_keep_both_for_the_truth(run):
     assert outcomes.event[days == 0].all() and outcomes.time.max() <= 365
 
     data = RunDirectory(run.root).open("data")
-    np.testing.assert_array_equal(true_effects(data, Target(), 10), np.array([1, 1, -1, 0])[test_pair % 4])
-    np.testing.assert_array_equal(true_effects(data, Target("rmst"), 30), np.array([30, 1, -15, 0])[test_pair % 4])
-    assert true_average(data, Target(), 30) == 0.25
+    np.testing.assert_array_equal(read_truth(data).effects(Target(), 10), np.array([1, 1, -1, 0])[test_pair % 4])
+    np.testing.assert_array_equal(
+        read_truth(data).effects(Target.of("rmst"), 30), np.array([30, 1, -15, 0])[test_pair % 4]
+    )
+    assert read_truth(data).average(Target(), 30) == 0.25
     assert "unknown for twins" in run.refusal("fit-nuisance", "--model", "oracle")
 
 
@@ -80,7 +82,7 @@ def test_the_real_twins_have_the_published_average_effects(run):
     result = run("simulate", "--scenario", "twins", "--source", TWINS)
     assert (result["rows"] + result["test_rows"], run.read("data/covariates").shape[1]) == (11_400, 30)
     data = RunDirectory(run.root).open("data")
-    assert [true_average(data, Target(), day) for day in (10, 30)] == pytest.approx([0.0104, 0.0131], abs=5e-5)
+    assert [read_truth(data).average(Target(), day) for day in (10, 30)] == pytest.approx([0.0104, 0.0131], abs=5e-5)
     assert run.read("data/outcomes").eval("time == 0").mean() == pytest.approx(0.1, abs=0.02)
 
 

@@ -62,8 +62,8 @@ def test_the_papers_curves_and_truth_follow_its_appendix(name, low):
     effect = survival[1] - survival[0]
     assert effect.any() == ("survival" in low)
     np.testing.assert_allclose(source.truth(frame, Target(), 3), effect[3], atol=1e-14)
-    np.testing.assert_allclose(source.truth(frame, Target("rmst"), 4), effect[:4].sum(axis=0), atol=1e-14)
-    np.testing.assert_allclose(source.truth(frame, Target("rmst", 0), 2.5), [1, 1, 0.5] @ survival[0, :3])
+    np.testing.assert_allclose(source.truth(frame, Target.of("rmst"), 4), effect[:4].sum(axis=0), atol=1e-14)
+    np.testing.assert_allclose(source.truth(frame, Target.of("rmst", 0), 2.5), [1, 1, 0.5] @ survival[0, :3])
 
 
 @pytest.mark.parametrize("name", CUI)
@@ -78,7 +78,7 @@ def test_the_cui_curves_and_truth_follow_their_definitions(name):
             np.testing.assert_allclose(source.survival(x, arm, time), event.sf(time), atol=1e-12)
             np.testing.assert_allclose(source.uncensored(x, arm, time), censoring.sf(time), atol=1e-12)
         area = integrate.quad_vec(event.sf, 0, horizon, epsrel=1e-6, points=range(15))[0]
-        np.testing.assert_allclose(source.truth(frame, Target("rmst", arm), horizon), area, rtol=1e-5)
+        np.testing.assert_allclose(source.truth(frame, Target.of("rmst", arm), horizon), area, rtol=1e-5)
 
 
 def test_sizes_and_horizons_are_the_published_ones():
@@ -127,9 +127,9 @@ def test_draws_follow_the_exact_curves(name, low):
 def test_the_truth_given_a_subset_is_the_mean_over_the_other_covariates(name, given, estimand):
     source = population(name, ["survival"])
     rows, others, horizon = covariates(source, 2), covariates(source, 10_000), source.horizons[-1]
-    marginal = source.truth(rows, Target(estimand, None, given), horizon)
+    marginal = source.truth(rows, Target.of(estimand, None, given), horizon)
     for value, (_, row) in zip(marginal, rows.iterrows(), strict=True):
-        sample = source.truth(others.assign(**row[list(given)]), Target(estimand), horizon)
+        sample = source.truth(others.assign(**row[list(given)]), Target.of(estimand), horizon)
         assert value == pytest.approx(sample.mean(), abs=4 * stats.sem(sample))
 
 

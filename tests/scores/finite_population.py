@@ -90,4 +90,4 @@ class Cell:
 
 
 def score(scorer, learner, horizon, estimand="survival", arm=None):
-    return scorer.scores(Target(estimand, arm), ProductWeighting.named(learner, arm), horizon)
+    return scorer.scores(Target.of(estimand, arm), ProductWeighting.named(learner, arm), horizon)

@@ -80,7 +80,7 @@ def test_the_expected_gradient_is_flat_in_every_nuisance(grid, estimand, ties, l
 @pytest.mark.parametrize("arm", [None, 0, 1])
 def test_the_plug_in_is_not_flat(grid, estimand, arm):
     horizon = GRIDS[grid].horizons[-1]
-    assert np.abs(slopes(grid, "exact", lambda scorer: scorer.plugin(Target(estimand, arm), horizon))).max() > 0.2
+    assert np.abs(slopes(grid, "exact", lambda scorer: scorer.plugin(Target.of(estimand, arm), horizon))).max() > 0.2
 
 
 @pytest.mark.parametrize("learner", LEARNERS[1:])
@@ -100,11 +100,11 @@ def test_any_smooth_weighting_function_is_unbiased_and_flat(grid, estimand, ties
     cell, horizon = cell_of(grid), GRIDS[grid].horizons[-1]
 
     def gradient(scorer):
-        scores = scorer.scores(Target(estimand), weighting, horizon)
+        scores = scorer.scores(Target.of(estimand), weighting, horizon)
         return scores.rho * 0.7 - scores.rho_phi
 
     scorer = cell.scorer(ties)
-    f = scorer.scores(Target(estimand), weighting, horizon).f[0]
+    f = scorer.scores(Target.of(estimand), weighting, horizon).f[0]
     assert cell.mean(gradient(scorer)) == pytest.approx(f * (0.7 - cell.patient.effect(estimand, None, horizon)))
     assert np.abs(slopes(grid, ties, gradient)).max() < 1e-5
 
@@ -162,7 +162,7 @@ def test_the_variance_formula_is_the_variance_of_the_dr_score(grid, arm, estiman
     for horizon in GRIDS[grid].horizons[-2:] if grid == "discrete" else GRIDS[grid].horizons[-1:]:
         psi = score(scorer, "DR", horizon, estimand, arm).rho_phi
         enumerated = cell.mean((psi - cell.mean(psi)) ** 2)[0]
-        np.testing.assert_allclose(scorer.variance(Target(estimand, arm), horizon), enumerated, rtol=tolerance)
+        np.testing.assert_allclose(scorer.variance(Target.of(estimand, arm), horizon), enumerated, rtol=tolerance)
 
 
 def test_inverse_variance_weights_are_capped_at_the_lower_quartile():

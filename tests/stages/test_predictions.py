@@ -42,7 +42,7 @@ def test_the_saved_model_predicts_the_truth_in_input_order_and_in_its_own_units(
     assert list(zip(effects.row, effects.horizon, strict=True)) == [(row, h) for row in range(50) for h in (1, 2)]
     assert ("ci_low" in effects) == (model in ("linear", "splines"))
     for horizon, own in effects.groupby("horizon"):
-        truth = population("paper1", ["survival"]).truth(new, Target(estimand, arm), horizon)
+        truth = population("paper1", ["survival"]).truth(new, Target.of(estimand, arm), horizon)
         assert np.mean((own.estimate - truth) ** 2) < 0.2 * truth.var()
     np.testing.assert_allclose(oracle.predict(new[7:8], *flags).estimate, effects.estimate[14:16], atol=1e-6)
 

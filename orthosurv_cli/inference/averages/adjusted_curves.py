@@ -1,17 +1,16 @@
 """Each arm's adjusted survival and the effect over time, with simultaneous bands."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import special
 from scipy.optimize import isotonic_regression
 
+from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.averages.caveats import welch_units
 from orthosurv_cli.inference.estimate import LEVEL, Estimate, weighted_average
-from orthosurv_cli.inference.overlap.chances import arms_of
-from orthosurv_cli.scores.follow_up import ARM_NAMES
+from orthosurv_cli.results.summary import Band
 from orthosurv_cli.scores.orthogonal import Scorer
 from orthosurv_cli.scores.target import Target
 from orthosurv_cli.scores.weighting import ProductWeighting
@@ -38,12 +37,12 @@ def curve_scores(scorer: Scorer, treatment: np.ndarray, target: Target, learner:
 
 def adjusted_curves(
     scores: np.ndarray, times: np.ndarray, cohort: Cohort, target: Target, seed: int
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, Band]:
     """`control`, `treated` and `effect`, each with a band of its own, from `curve_scores`."""
     survival = [Target(arm=0), Target(arm=1)]
     curves = {}
     for name, own, rho_phi in zip((*ARM_NAMES, "effect"), (*survival, target), scores[1:], strict=True):
-        in_arms = [cohort.treatment == arm for arm in arms_of(own)]
+        in_arms = [cohort.treatment == arm for arm in own.arms]
         average = weighted_average(scores[0], rho_phi, cohort.unit_weight, cohort.cluster)
         average = replace(
             average,
@@ -55,12 +54,15 @@ def adjusted_curves(
         lines = [average.estimate, average.estimate - margin, average.estimate + margin]
         if own in survival:
             lines = _non_increasing(*lines)
-        shown = np.clip(lines, own.bounds[0] * scale, own.bounds[1] * scale)
-        curves[name] = dict(zip(("estimate", "band_low", "band_high"), shown, strict=True)) | {
-            "unconstrained": average.estimate,
-            "std_error": average.std_error,
-            "critical_value": critical,
-        }
+        estimate, low, high = np.clip(lines, own.bounds[0] * scale, own.bounds[1] * scale).tolist()
+        curves[name] = Band(
+            estimate=estimate,
+            band_low=low,
+            band_high=high,
+            unconstrained=average.estimate.tolist(),
+            std_error=average.std_error.tolist(),
+            critical_value=critical,
+        )
     return curves
 
 
@@ -83,7 +85,7 @@ def critical_value(estimate: Estimate, seed: int) -> float:
 
 def _has_enough(cohort: Cohort, in_arms: list[np.ndarray], target: Target, times: np.ndarray) -> np.ndarray:
     events = np.sort(cohort.time[cohort.event & np.any(in_arms, axis=0)])
-    so_far = np.searchsorted(events, times, side="left" if target.estimand == "rmst" else "right")
+    so_far = np.searchsorted(events, times, side="left" if target.estimand.is_area else "right")
     at_risk = [own.sum() - np.searchsorted(np.sort(cohort.time[own]), times) for own in in_arms]
     return np.asarray(np.min([so_far, *at_risk], axis=0) >= _LEAST_COUNT)
 

@@ -6,38 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from orthosurv_cli.base.phrases import at_horizons
+from orthosurv_cli.base.notices import Notice, notice
+from orthosurv_cli.base.thresholds import FEW_AT_RISK, FEW_CLUSTERS, FEW_EVENTS, FEW_UNITS, MANY_FLOORED
 from orthosurv_cli.inference.estimate import Estimate, weighted_average
-from orthosurv_cli.inference.learner_scores import FEW_ROWS, LearnerScores
-from orthosurv_cli.inference.overlap.chances import arms_of, is_low, least_chance, share_below
-from orthosurv_cli.inference.overlap.supported_horizon import FEW_AT_RISK
+from orthosurv_cli.inference.learner_scores import LearnerScores
+from orthosurv_cli.inference.overlap.chances import is_low, least_chance, share_below
+from orthosurv_cli.results.caveats import CAVEATS, DOUBTS, NO_INTERVAL
+from orthosurv_cli.results.diagnosis import LearnerSupport
+from orthosurv_cli.results.summary import Average, ProjectionTerm, Subgroup
 
-FEW_EVENTS = 10
-FEW_CLUSTERS = 20
-_FEW_UNITS = 10
-_MANY_FLOORED = 0.05
 _DOMINANT_SHARE = 0.5
-
-NO_INTERVAL = {
-    "empty_arm": "an arm has no patients, so there is no estimate",
-    "past_follow_up": "nobody in an arm was followed that long, so the estimate is extrapolation and has no interval",
-    "no_events": "no event has happened by then, so there is no interval",
-    "collapsed_weights": "the weights have collapsed onto a few patients, so there is no interval",
-    "no_spread": "the scores do not vary between independent patients or clusters, so there is no interval",
-}
-DOUBTS = {
-    "treatment_overlap": "treatment overlap is poor, so the interval can be too narrow",
-    "censoring_overlap": "censoring overlap is poor, so the interval can be too narrow",
-    "floored": f"over {_MANY_FLOORED:.0%} of the weight is on rows that meet the --clip floor, which can bias it",
-    "few_events": f"an arm has had fewer than {FEW_EVENTS} events, so the interval can be too narrow",
-    "few_at_risk": f"an arm has fewer than {FEW_AT_RISK} patients still at risk, so the interval can be too narrow",
-    "few_clusters": f"there are in effect fewer than {FEW_CLUSTERS} clusters, so the interval is rough",
-    "few_effective_rows": f"the effective sample is under {FEW_ROWS} patients, so the interval is rough",
-    "few_units": f"the coefficient rests on fewer than {_FEW_UNITS} patients or clusters, so the interval is rough",
-    "dominated": "one patient or cluster makes up most of the variance, so the interval is rough",
-    "out_of_range": "the estimate lies outside the possible range, a sign of extreme weights or too little data",
-}
-CAVEATS = NO_INTERVAL | DOUBTS
 
 
 def checked_average(scores: LearnerScores, rows: np.ndarray | None = None) -> tuple[Estimate, list[str]]:
@@ -45,7 +23,7 @@ def checked_average(scores: LearnerScores, rows: np.ndarray | None = None) -> tu
     cohort = scores.cohort
     weight = cohort.unit_weight if rows is None else cohort.unit_weight * rows
     average = weighted_average(scores.rho, scores.rho_phi, weight, cohort.cluster)
-    in_arms = [(weight > 0) & (cohort.treatment == arm) for arm in arms_of(scores.target)]
+    in_arms = [(weight > 0) & (cohort.treatment == arm) for arm in scores.target.arms]
     if not all(own.any() for own in in_arms):
         return Estimate(np.full(1, np.nan), np.full_like(average.influence, np.nan), np.zeros(1)), ["empty_arm"]
     average = replace(average, units=np.minimum(average.units, welch_units(in_arms, cohort.cluster)))
@@ -71,20 +49,6 @@ def can_be_tested(caveats: Iterable[str]) -> bool:
     return not {*NO_INTERVAL, "few_events", "few_effective_rows"}.intersection(caveats)
 
 
-def messages(lines: Sequence[dict[str, Any]], leave_out: Sequence[str] = ()) -> list[str]:
-    """One sentence for each caveat that any of these averages has."""
-    sentences = []
-    for caveat, text in CAVEATS.items():
-        affected = [line for line in lines if caveat in line["caveats"] and caveat not in leave_out]
-        by_place: dict[str, list[str]] = {}
-        for learner in dict.fromkeys(line["learner"] for line in affected):
-            place = at_horizons(line["horizon"] for line in affected if line["learner"] == learner)
-            by_place.setdefault(place, []).append(learner)
-        if places := [f"{', '.join(names)} {place}" for place, names in by_place.items()]:
-            sentences.append(f"{'; '.join(places)}: {text}.")
-    return sentences
-
-
 def of_term(of_average: list[str], std_error: float, units: float) -> list[str]:
     """A coefficient has its average's caveats, and one more where it rests on few units."""
     own = (
@@ -92,25 +56,42 @@ def of_term(of_average: list[str], std_error: float, units: float) -> list[str]:
         if lacks_interval(of_average)
         else ["no_spread"]
         if np.isnan(std_error)
-        else ["few_units"] * bool(units < _FEW_UNITS)
+        else ["few_units"] * bool(units < FEW_UNITS)
     )
     return [*own, *(caveat for caveat in of_average if caveat != "out_of_range")]
 
 
-def of_parts(parts: str, lines: Sequence[dict[str, Any]], label: str, averages: Sequence[dict[str, Any]]) -> str:
-    """One message for the caveats that subgroups or terms have beyond those of their average; empty if none."""
-    known = {(line["learner"], line["horizon"]): line["caveats"] for line in averages}
-    clauses = []
-    for caveat, text in CAVEATS.items():
+def of_averages(lines: Sequence[Average | LearnerSupport], leave_out: Sequence[str] = ()) -> list[Notice]:
+    """One notice for each caveat that any of these averages has."""
+    notices = []
+    for caveat in CAVEATS:
+        affected = [line for line in lines if caveat in line.caveats and caveat not in leave_out]
+        learners_at: dict[tuple[float, ...], list[str]] = {}
+        for learner in dict.fromkeys(line.learner for line in affected):
+            learners_at.setdefault(tuple(line.horizon for line in affected if line.learner == learner), []).append(
+                learner
+            )
+        if places := [{"learner": ", ".join(names), "horizons": horizons} for horizons, names in learners_at.items()]:
+            notices.append(notice("doubtful_average", None, caveat=caveat, **places[0], elsewhere=places[1:]))
+    return notices
+
+
+def of_parts(
+    code: str, parts: Sequence[tuple[str, Subgroup | ProjectionTerm]], averages: Sequence[Average], **facts: Any
+) -> list[Notice]:
+    """At most one notice, for the caveats that named subgroups or terms have beyond those of their average."""
+    known = {(line.learner, line.horizon): line.caveats for line in averages}
+    found = []
+    for caveat in CAVEATS:
         affected = [
-            line
-            for line in lines
-            if caveat in line["caveats"] and caveat not in known[line["learner"], line["horizon"]]
+            (name, line.horizon)
+            for name, line in parts
+            if caveat in line.caveats and caveat not in known[line.learner, line.horizon]
         ]
-        if names := list(dict.fromkeys(repr(line[label]) for line in affected)):
-            listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
-            clauses.append(f"In {listed} {at_horizons(line['horizon'] for line in affected)}, {text}.")
-    return " ".join([f"Some {parts} are unreliable.", *clauses]) if clauses else ""
+        if affected:
+            names, horizons = (list(dict.fromkeys(column)) for column in zip(*affected, strict=True))
+            found.append({"caveat": caveat, "names": names, "horizons": horizons})
+    return [notice(code, found=found, **facts)] if found else []
 
 
 def welch_units(in_arms: list[np.ndarray], cluster: np.ndarray | None) -> float:
@@ -123,8 +104,7 @@ def welch_units(in_arms: list[np.ndarray], cluster: np.ndarray | None) -> float:
 
 def _count_caveats(scores: LearnerScores, in_arms: list[np.ndarray]) -> dict[str, bool]:
     time, horizon = scores.cohort.time, scores.horizon
-    # An event at the horizon itself takes nothing from the restricted mean.
-    counted = scores.cohort.event & (time < horizon if scores.target.estimand == "rmst" else time <= horizon)
+    counted = scores.cohort.event & scores.target.estimand.is_affected(time, horizon)
     events, at_risk = ([np.sum(own & rows) for own in in_arms] for rows in (counted, time >= horizon))
     return {
         "past_follow_up": min(at_risk) == 0,
@@ -139,7 +119,7 @@ def _weight_caveats(scores: LearnerScores, weight: np.ndarray) -> dict[str, bool
     found = {
         "collapsed_weights": scores.has_collapsed(weight),
         "few_effective_rows": scores.is_thin(weight),
-        "floored": bool(mass @ scores.floored > _MANY_FLOORED * mass.sum()),
+        "floored": bool(mass @ scores.floored > MANY_FLOORED * mass.sum()),
     }
     for kind in ("treatment", "censoring"):
         chance = least_chance(scores.point, kind, scores.target)

@@ -1,45 +1,59 @@
 """The best linear projection of the effect on chosen covariates, with jackknife standard errors."""
 
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.inference.averages.caveats import lacks_interval, of_term, without_interval
 from orthosurv_cli.inference.estimate import Estimate, unit_totals
+from orthosurv_cli.inference.learner_scores import LearnerScores
+from orthosurv_cli.results.summary import ProjectionTerm
 from orthosurv_cli.scores.efficiency import LEAST_CURVATURE
 
 MAX_TERMS = 50
 _ALMOST_ALL = 1 - 1e-8  # of a unit is left out, so that a term which rests on one unit stays solvable
 
 
+class Term(TypedDict):
+    term: str
+    covariate: str | None
+    reference: str | None  # the level that a level is compared with
+
+
 @dataclass(frozen=True)
 class Design:
     matrix: np.ndarray  # [row, term]: ones, then standardised columns
     to_own_units: np.ndarray  # [term, term]: turns their coefficients into those of the columns as given
-    terms: list[dict[str, str | None]]  # term, covariate, and for a level the reference that it is compared with
+    terms: list[Term]
 
     @classmethod
     def of(cls, covariates: pd.DataFrame) -> "Design":
         """A level is compared with the most frequent one. A missing value gets a term of its own."""
-        terms: list[dict[str, str | None]] = [{"term": "(intercept)", "covariate": None, "reference": None}]
+        terms: list[Term] = [{"term": "(intercept)", "covariate": None, "reference": None}]
         columns: list[np.ndarray] = []
         for name, values in covariates.items():
             own, reference = _columns(str(name), values)
             if not own:
-                raise InputError(f"--project names {name!r}, which is the same for every patient. Leave it out.")
+                raise InputError(
+                    f"{option('project')} names {name!r}, which is the same for every patient. Leave it out."
+                )
             terms += [{"term": term, "covariate": str(name), "reference": reference} for term in own]
             columns += own.values()
         if len(terms) > (most := min(MAX_TERMS, len(covariates) // 5)):
             raise InputError(
-                f"--project gives {len(terms)} terms, and {len(covariates):,} rows allow {most}. Name fewer covariates."
+                f"{option('project')} gives {len(terms)} terms, and {len(covariates):,} rows allow {most}. Name "
+                f"fewer covariates."
             )
         raw = np.column_stack(columns)
         centre, scale = raw.mean(axis=0), raw.std(axis=0)
         matrix = np.column_stack([np.ones(len(raw)), (raw - centre) / scale])
         for index in np.flatnonzero(np.abs(np.diag(np.linalg.qr(matrix, mode="r"))) < 1e-5 * np.sqrt(len(raw)))[:1]:
             raise InputError(
-                f"In --project, {terms[index]['term']!r} follows from the terms before it, so its own slope "
+                f"In {option('project')}, {terms[index]['term']!r} follows from the terms before it, so its own slope "
                 f"cannot be told. Leave out {terms[index]['covariate']!r} or one of those."
             )
         to_own_units = np.diag(np.append(1, 1 / scale))
@@ -55,7 +69,7 @@ def _columns(name: str, values: pd.Series) -> tuple[dict[str, np.ndarray], str |
         levels = [level for level in counts.index[counts > 0] if level != reference]
         if len(levels) >= MAX_TERMS:
             raise InputError(
-                f"--project names {name!r}, with {len(levels) + 1} levels; the limit is {MAX_TERMS} terms."
+                f"{option('project')} names {name!r}, with {len(levels) + 1} levels; the limit is {MAX_TERMS} terms."
             )
         columns = {f"{name} = {level}": (values == level).to_numpy(float) for level in levels}
     elif values.nunique() > 1:
@@ -92,3 +106,19 @@ def project(
     leverage = unit_totals(rho[:, None] * (lever @ design.to_own_units) ** 2, cluster)
     units = 1 / np.sum((leverage / leverage.sum(axis=0)) ** 2, axis=0)
     return Estimate(beta @ design.to_own_units, influence @ design.to_own_units, units)
+
+
+def projection_terms(scores: LearnerScores, design: Design, of_average: list[str]) -> list[ProjectionTerm] | None:
+    """`project` as lines of results. `of_average` are the caveats of the same scores' average."""
+    slopes = project(design, (scores.f, scores.rho, scores.rho_phi), scores.cohort.unit_weight, scores.cohort.cluster)
+    if slopes is None:
+        return None
+    slopes = without_interval(slopes) if lacks_interval(of_average) else slopes
+    return [
+        ProjectionTerm(
+            **scores.key, **term, **record, p_value=p_value, caveats=of_term(of_average, record["std_error"], units)
+        )
+        for term, record, p_value, units in zip(
+            design.terms, slopes.records(), slopes.p_value, slopes.units, strict=True
+        )
+    ]

@@ -1,7 +1,5 @@
 """Average effects within the groups of a covariate, and a test that they are equal."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -9,24 +7,33 @@ from orthosurv_cli.inference.averages.caveats import can_be_tested, checked_aver
 from orthosurv_cli.inference.estimate import Estimate
 from orthosurv_cli.inference.groups import Groups
 from orthosurv_cli.inference.learner_scores import LearnerScores
+from orthosurv_cli.results.summary import Subgroup, SubgroupTest
 
 
-def subgroup_averages(scores: LearnerScores, groups: Groups) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+def subgroup_averages(scores: LearnerScores, covariate: str, groups: Groups) -> tuple[list[Subgroup], SubgroupTest]:
     """A line for each group, and the test over those that have enough data."""
     cohort, lines, tested = scores.cohort, [], []
     for code, label in enumerate(groups.labels):
         rows = groups.codes == code
         average, caveats = checked_average(scores, rows)
-        counts = {
-            "rows": int(rows.sum()),
-            "treated": int(cohort.treatment[rows].sum()),
-            "events": int(np.sum(rows & cohort.event & (cohort.time <= scores.horizon))),
-        }
-        lines.append({"group": label} | counts | average.records()[0] | {"caveats": caveats})
+        lines.append(
+            Subgroup(
+                **scores.key,
+                **average.records()[0],
+                covariate=covariate,
+                group=label,
+                rows=int(rows.sum()),
+                treated=int(cohort.treatment[rows].sum()),
+                events=int(np.sum(rows & cohort.event & (cohort.time <= scores.horizon))),
+                caveats=caveats,
+            )
+        )
         if can_be_tested(caveats):
             tested.append(average)
     p_value = equality_p_value(Estimate.join(tested)) if len(tested) > 1 else np.nan
-    return lines, {"groups": len(groups), "groups_tested": len(tested), "p_value": p_value}
+    return lines, SubgroupTest(
+        **scores.key, covariate=covariate, groups=len(groups), groups_tested=len(tested), p_value=p_value
+    )
 
 
 def equality_p_value(averages: Estimate) -> float:

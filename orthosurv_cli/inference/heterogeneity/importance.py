@@ -1,21 +1,22 @@
 """Which covariates the effect varies with, judged from cross-fitted scores against their own noise."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from orthosurv_cli.base.thresholds import FEW_ROWS
 from orthosurv_cli.inference.estimate import unit_totals
-from orthosurv_cli.inference.learner_scores import FEW_ROWS, LearnerScores
+from orthosurv_cli.inference.learner_scores import LearnerScores
+from orthosurv_cli.results.summary import Importance
 
 _FALSE_ALARMS = 0.05
 _DEGREE = 3
 _MOST_LEVELS = 20
 
 
-def importance(by_horizon: Sequence[LearnerScores], covariates: pd.DataFrame) -> list[dict[str, Any]]:
+def importance(by_horizon: Sequence[LearnerScores], covariates: pd.DataFrame) -> list[Importance]:
     """A line for each horizon and covariate, strongest evidence first.
 
     P-values are multiplied by the number of covariates and of horizons looked at, so that with a constant
@@ -40,15 +41,15 @@ def importance(by_horizon: Sequence[LearnerScores], covariates: pd.DataFrame) ->
                 else:
                     explained_by = list(ranked)
             lines.append(
-                scores.key
-                | {
-                    "covariate": name,
-                    "rank": rank,
-                    "importance": effect_sd if rank else 0.0,
-                    "effect_sd": effect_sd,
-                    "p_value": p_value,
-                    "explained_by": explained_by,
-                }
+                Importance(
+                    **scores.key,
+                    covariate=name,
+                    rank=rank,
+                    importance=effect_sd if rank else 0.0,
+                    effect_sd=effect_sd,
+                    p_value=p_value,
+                    explained_by=explained_by,
+                )
             )
     return lines
 

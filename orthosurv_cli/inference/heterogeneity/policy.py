@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from orthosurv_cli.inference.estimate import weighted_average
 from orthosurv_cli.inference.heterogeneity.policy_conditions import BINS, Condition, Ladder, ladders
 from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
+from orthosurv_cli.results.evaluation import RuleLeaf, RuleValue
 
 _MAX_LADDERS = 24
 _SMALLEST_LEAF = 0.05  # of the population
@@ -59,7 +59,7 @@ def learn_rule(
     return rule
 
 
-def rule_value(rule: list[Leaf], covariates: pd.DataFrame, yardstick: Yardstick) -> dict[str, Any]:
+def rule_value(rule: list[Leaf], covariates: pd.DataFrame, yardstick: Yardstick) -> RuleValue:
     """The mean gain over treating none and over treating all, and the effect in each leaf, on these rows."""
     members = np.column_stack([leaf.holds(covariates) for leaf in rule])
     treated = members[:, [leaf.treat for leaf in rule]].any(axis=1)
@@ -69,14 +69,18 @@ def rule_value(rule: list[Leaf], covariates: pd.DataFrame, yardstick: Yardstick)
     rho, rho_phi = (members * part[:, None] for part in (yardstick.rho, yardstick.rho_phi))
     effects = weighted_average(rho, rho_phi, yardstick.weight, yardstick.cluster).records()
     share = yardstick.mass / max(yardstick.mass.sum(), 1e-300)
-    return {
-        "leaves": [
-            {"who": str(leaf), "treat": leaf.treat, "conditions": leaf.conditions, "share": share @ own} | effect
+    against_none, against_all, all_against_none = gains.intervals()
+    return RuleValue(
+        leaves=[
+            RuleLeaf(**effect, who=str(leaf), treat=leaf.treat, conditions=leaf.conditions, share=share @ own)
             for leaf, own, effect in zip(rule, members.T, effects, strict=True)
         ],
-        "treated_share": share @ treated,
-        "beats_both": bool(np.all(gains.interval[0][:2] > 0)),
-    } | dict(zip(("against_none", "against_all", "all_against_none"), gains.records(), strict=True))
+        treated_share=share @ treated,
+        beats_both=against_none.ci_low > 0 and against_all.ci_low > 0,
+        against_none=against_none,
+        against_all=against_all,
+        all_against_none=all_against_none,
+    )
 
 
 def _promise(ladder: Ladder, reward: np.ndarray) -> float:

@@ -5,20 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from orthosurv_cli.results.evaluation import Question
+
 BINS = 16
 _PRIOR_ROWS = 10  # pulls a rare level toward the average before levels are put in order
 
 
-@dataclass(frozen=True)
-class Condition:
-    """A number at most (or above) a threshold, or a level among some. Missing values pass only if `missing`."""
-
-    covariate: str
-    missing: bool | None  # None where the data have no missing value
-    threshold: float | None = None
-    is_above: bool = False
-    levels: tuple[str, ...] = ()  # for a number, its one value on this side, where it has only two
-
+class Condition(Question):
     def holds(self, covariates: pd.DataFrame) -> np.ndarray:
         values = covariates[self.covariate]
         if self.threshold is None:

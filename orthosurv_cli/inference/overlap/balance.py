@@ -1,13 +1,13 @@
 """How alike the arms' covariates are, before and after weighting."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.estimate import weighted_average
+from orthosurv_cli.results.diagnosis import Balance
 
 LARGE_DIFFERENCE = 0.1
 _FALSE_ALARMS = 0.01
@@ -30,12 +30,8 @@ def terms(covariates: pd.DataFrame) -> Iterator[tuple[str, str, np.ndarray]]:
             yield str(name), f"{name} is missing", is_missing.astype(float)
 
 
-def balance_table(cohort: Cohort, propensity: np.ndarray, clip: float) -> list[dict[str, Any]]:
-    """Treated minus control means, in pooled standard deviations from before weighting; largest first.
-
-    `after` uses inverse-propensity weights, as DR does, and `after_overlap` the T-learner's.
-    `imbalanced` lists those of the two under which the difference is both large and beyond chance.
-    """
+def balance_table(cohort: Cohort, propensity: np.ndarray, clip: float) -> list[Balance]:
+    """The largest difference before weighting comes first."""
     in_arm = np.column_stack([cohort.treatment == 0, cohort.treatment == 1])
     own = np.where(in_arm[:, 1], propensity, 1 - propensity)
     weightings = {"before": np.ones(len(own)), "after": 1 / np.maximum(own, clip), "after_overlap": 1 - own}
@@ -55,16 +51,25 @@ def balance_table(cohort: Cohort, propensity: np.ndarray, clip: float) -> list[d
         # A covariate that is constant within each arm has no pooled spread; its overall one stands in.
         standardised = difference.estimate / (spread if spread > 1e-9 else scaled[is_known].std())
         control, treated = centre + span * means.estimate[:2]
+        before, after, after_overlap = standardised
         lines.append(
-            {"covariate": covariate, "term": label, "mean_control": control, "mean_treated": treated}
-            | dict(zip(weightings, standardised, strict=True))
+            Balance(
+                covariate=covariate,
+                term=label,
+                mean_control=control,
+                mean_treated=treated,
+                before=before,
+                after=after,
+                after_overlap=after_overlap,
+                imbalanced=[],
+            )
         )
         is_certain = (difference.units >= 2) & np.isnan(difference.std_error)
         p_values.append(dict(zip(weightings, np.where(is_certain, 0, difference.p_value), strict=True)))
     for line, p_value in zip(lines, p_values, strict=True):
-        line["imbalanced"] = [
+        line.imbalanced.extend(
             key
             for key in ("after", "after_overlap")
-            if abs(line[key]) > LARGE_DIFFERENCE and p_value[key] < _FALSE_ALARMS / len(lines)
-        ]
-    return sorted(lines, key=lambda line: -abs(np.nan_to_num(line["before"])))
+            if abs(getattr(line, key)) > LARGE_DIFFERENCE and p_value[key] < _FALSE_ALARMS / len(lines)
+        )
+    return sorted(lines, key=lambda line: -abs(np.nan_to_num(line.before)))

@@ -1,12 +1,11 @@
 """Whether treatments, events and censorings happened as often as the out-of-fold nuisances said they would."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from orthosurv_cli.inference.estimate import LEVEL, weighted_average
 from orthosurv_cli.inference.groups import quantile_bins
+from orthosurv_cli.results.diagnosis import CalibrationBin, NuisanceCalibration
 from orthosurv_cli.scores.curves import Nuisances, integrated
 from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.observations import Observations
@@ -38,7 +37,9 @@ def expectations(grid: Grid, nuisances: Nuisances, observed: Observations) -> np
     return np.array(parts, float)
 
 
-def calibration(parts: np.ndarray, weight: np.ndarray, cluster: np.ndarray | None) -> dict[str, Any]:
+def calibration(
+    nuisance: str, horizon: float | None, parts: np.ndarray, weight: np.ndarray, cluster: np.ndarray | None
+) -> NuisanceCalibration:
     """One nuisance's `expectations`, compared within quantile bins of its predicted risk."""
     risk, expected, variance, count = parts
     codes = quantile_bins(risk, weight, int(np.clip(len(risk) // _ROWS_PER_BIN, 2, _MOST_BINS)))
@@ -52,19 +53,21 @@ def calibration(parts: np.ndarray, weight: np.ndarray, cluster: np.ndarray | Non
         is_off |= bool(abs(gap.estimate[0]) > max(_LARGE_GAP, strict * error))
         observed = np.average(count, weights=own)
         bins.append(
-            {
-                "rows": int(np.sum(codes == code)),
-                "risk": np.average(risk, weights=own),
-                "predicted": np.average(expected, weights=own),
-                "observed": observed,
-                "ci_low": max(observed - usual * error, 0.0),
-                "ci_high": min(observed + usual * error, 1.0),
-            }
+            CalibrationBin(
+                rows=int(np.sum(codes == code)),
+                risk=np.average(risk, weights=own),
+                predicted=np.average(expected, weights=own),
+                observed=observed,
+                ci_low=max(observed - usual * error, 0.0),
+                ci_high=min(observed + usual * error, 1.0),
+            )
         )
-    return {
-        "predicted": np.average(expected, weights=weight),
-        "observed": np.average(count, weights=weight),
-        "largest_gap": max(abs(line["observed"] - line["predicted"]) for line in bins),
-        "is_miscalibrated": is_off,
-        "bins": bins,
-    }
+    return NuisanceCalibration(
+        nuisance=nuisance,
+        horizon=horizon,
+        predicted=np.average(expected, weights=weight),
+        observed=np.average(count, weights=weight),
+        largest_gap=max(abs(line.observed - line.predicted) for line in bins),
+        is_miscalibrated=is_off,
+        bins=bins,
+    )

@@ -1,36 +1,35 @@
 """How far in time the data carry: the counts behind a horizon, and the last one that they support."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.base.phrases import number
+from orthosurv_cli.base.thresholds import FEW_AT_RISK, LOW_CHANCE, LOW_SHARE
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
-from orthosurv_cli.inference.overlap.chances import LOW_CHANCE, arms_of
-from orthosurv_cli.scores.follow_up import ARM_NAMES
+from orthosurv_cli.results.diagnosis import FollowUp
+from orthosurv_cli.scores.curves import Nuisances, curve
+from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.target import Target
 
-FEW_AT_RISK = 10
 
-
-def follow_up_table(cohort: Cohort, times: Sequence[float]) -> list[dict[str, Any]]:
-    """Unweighted counts by arm: events and censorings so far, and those still at risk at each time."""
+def follow_up_table(cohort: Cohort, times: Sequence[float]) -> list[FollowUp]:
     lines = []
     for time in times:
         for arm, name in enumerate(ARM_NAMES):
             own = cohort.treatment == arm
             lines.append(
-                {
-                    "horizon": time,
-                    "arm": arm,
-                    "name": name,
-                    "rows": int(own.sum()),
-                    "events": int(np.sum(own & cohort.event & (cohort.time <= time))),
-                    "censored": int(np.sum(own & ~cohort.event & (cohort.time < time))),
-                    "at_risk": int(np.sum(own & (cohort.time >= time))),
-                }
+                FollowUp(
+                    horizon=time,
+                    arm=arm,
+                    name=name,
+                    rows=int(own.sum()),
+                    events=int(np.sum(own & cohort.event & (cohort.time <= time))),
+                    censored=int(np.sum(own & ~cohort.event & (cohort.time < time))),
+                    at_risk=int(np.sum(own & (cohort.time >= time))),
+                )
             )
     return lines
 
@@ -47,7 +46,7 @@ def last_supported(
     if censoring_is_low.any():
         first = int(censoring_is_low.argmax())
         limits.append((times[first - 1] if first else -np.inf, f"censoring overlap is low at {number(times[first])}"))
-    for arm in arms_of(target):
+    for arm in target.arms:
         own, name = cohort.treatment == arm, ARM_NAMES[arm]
         time = cohort.time[own]
         if len(time) < FEW_AT_RISK:
@@ -64,3 +63,15 @@ def last_supported(
             )
     horizon, reason = min(limits, key=lambda limit: limit[0])
     return float(horizon) if np.isfinite(horizon) else None, reason
+
+
+def censoring_over_time(
+    grid: Grid, chunks: Iterable[tuple[slice, Nuisances]], weight: np.ndarray, target: Target
+) -> tuple[np.ndarray, np.ndarray]:
+    """The end of every step, and whether censoring overlap is low there."""
+    times = np.unique(grid.ends)
+    steps, share = [grid.steps_before(time) for time in times], np.zeros(len(times))
+    for rows, nuisances in chunks:
+        chance = curve(nuisances.censoring_hazard[target.arms]).min(axis=0)[steps]
+        share += (chance < LOW_CHANCE) @ weight[rows] / weight.sum()
+    return times, share >= LOW_SHARE

@@ -1,13 +1,10 @@
 """Training the `torch` second stage: folds, learners and horizons in one batch. Torch workers only."""
 
-import math
-
 import numpy as np
 import torch
 
 from orthosurv_cli.models import networks
 from orthosurv_cli.models.effect.network import OUTPUT_SCALE, predict_member
-from orthosurv_cli.models.effect.plain_training import train_plain
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit
 from orthosurv_cli.models.features import Parameters, nest
 from orthosurv_cli.models.perceptron import Schedule
@@ -48,13 +45,7 @@ def fit_together(
             effect = effect.clamp(*problems[0].bounds)
         return effect * (rho[:, rows].flatten(0, 1) * effect - 2 * rho_phi[:, rows].flatten(0, 1))
 
-    if is_plain and device.type == "cpu":
-        batches = networks.Batches(training[0], schedule.batch, [seed, 0])
-        epochs = (batches.take(math.ceil(len(training[0]) / schedule.batch)) for _ in range(schedule.max_epochs))
-        scores = rho.numpy(), rho_phi.numpy()
-        members, losses = train_plain(initial[0], x, scores, epochs, stopping[0], problems[0].bounds, schedule)
-    else:
-        members, losses = networks.train(initial * len(problems), row_loss, training, stopping, schedule, device, seed)
+    members, losses = networks.train(initial * len(problems), row_loss, training, stopping, schedule, device, seed)
     fits = []
     for first in range(0, len(members), fold_count):
         parameters: Parameters = {}

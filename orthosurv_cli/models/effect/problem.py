@@ -1,6 +1,6 @@
 """One learner at one horizon as a learning problem."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -73,7 +73,7 @@ class Fit:
     parameters: Parameters
     out_of_fold: np.ndarray
     curves: dict[str, np.ndarray]  # held-out loss as a model grows more flexible, by model
-    details: dict[str, object] = field(default_factory=dict)
+    weights: dict[str, float] | None = None  # of a stack's candidates
 
 
 def choose_steps(losses: np.ndarray) -> tuple[int, np.ndarray]:

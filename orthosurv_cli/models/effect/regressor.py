@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.models import user_models
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit, choose_steps
@@ -36,7 +37,7 @@ def _iterate(problem: EffectProblem, rows: np.ndarray, model: UserModel, rounds:
         if keyword is None and np.ptp(f) > 1e-9:
             raise InputError(
                 f"{model.reference} takes no sample_weight, which a weighted learner or cohort needs. "
-                "Use a regressor that does, or --learner DR without weights."
+                f"Use a regressor that does, or {option('learner', 'DR')} without weights."
             )
         with user_models.blaming(model.reference):
             estimator.fit(x, problem.working_response(effect, rows), **({keyword: f} if keyword else {}))

@@ -70,7 +70,7 @@ def stack(problem: EffectProblem, candidates: dict[str, Fit], plugin: np.ndarray
         parameters,
         out_of_fold,
         {label.get(name, name): curve for name, curve in curves.items()},
-        {"weights": {label.get(name, name): share for name, share in shares.items()}},
+        {label.get(name, name): share for name, share in shares.items()},
     )
 
 

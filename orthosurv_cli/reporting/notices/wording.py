@@ -1,13 +1,16 @@
-"""Any notice in words."""
+"""Any notice in words, and a result's JSON with its notices worded."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
 
-from orthosurv_cli.base.notices import Notice, listening
-from orthosurv_cli.reporting.notices import of_data
+from orthosurv_cli.base.notices import Notice
+from orthosurv_cli.reporting.notices import of_data, of_fits, of_results
 from orthosurv_cli.reporting.notices.templates import Sentence, filled
+from orthosurv_cli.results.records import restored
 
-SENTENCES: dict[str, Sentence] = {"worded": "{text}"} | of_data.SENTENCES
+# A run keeps each notice's words too. `worded` holds those where it has nothing else that this release can read.
+SENTENCES: dict[str, Sentence] = {"worded": "{text}"} | of_data.SENTENCES | of_fits.SENTENCES | of_results.SENTENCES
 
 
 def worded(notice: Notice) -> str:
@@ -15,9 +18,14 @@ def worded(notice: Notice) -> str:
     return filled(sentence, notice) if isinstance(sentence, str) else sentence(notice)
 
 
-@contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """The notices given inside the block, in words."""
-    recorded: list[str] = []
-    with listening(lambda notice: recorded.append(worded(notice))):
-        yield recorded
+def with_warnings(content: dict[str, Any], notices: Iterable[Notice]) -> dict[str, Any]:
+    return content | {"warnings": [worded(notice) for notice in notices]}
+
+
+def stored_notices(content: dict[str, Any], warnings: Sequence[str]) -> list[Notice]:
+    """The `notices` in stored content, or else its warnings as they were worded."""
+    with suppress(LookupError, TypeError, ValueError, AttributeError):
+        notices: list[Notice] = restored(list[Notice], content["notices"])
+        if all(map(worded, notices)):
+            return notices
+    return [Notice("worded", {"text": text}) for text in warnings]

@@ -1,1 +1,1 @@
-"""Results as plain text, one module for each command."""
+"""Results as plain text, for a terminal."""

@@ -1,0 +1,55 @@
+"""Second stages against the true effects of a simulation's test rows."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from orthosurv_cli.analysis.effect_fit import CHUNK_ROWS, EffectFit
+from orthosurv_cli.analysis.nuisance_fit import NuisanceFit
+from orthosurv_cli.models.workers import Workers
+from orthosurv_cli.results.evaluation import Accuracy
+from orthosurv_cli.scores.orthogonal import plugin_table
+
+if TYPE_CHECKING:
+    from orthosurv_cli.scenarios.truth import Truth
+
+
+def accuracy(
+    nuisances: NuisanceFit, effects: Sequence[EffectFit], constant: np.ndarray, truth: "Truth", threads: int | None
+) -> list[Accuracy]:
+    """Beside the plug-in where it can be had, the `constant` at each horizon, and zero."""
+    target, horizons = effects[0].target, nuisances.grid.horizons
+    is_refused = nuisances.models is not None and nuisances.models.refusal is not None
+    adds_plugin = (
+        nuisances.can_predict
+        and not is_refused
+        and not target.given
+        and all(effect.learner != "plugin" for effect in effects)
+    )
+    needs_plugin = adds_plugin or any(effect.plugin_weights.any() for effect in effects)
+    chunks = []
+    with Workers(threads) as workers:
+        for start in range(0, len(truth.test), CHUNK_ROWS):
+            rows = truth.test.iloc[start : start + CHUNK_ROWS]
+            plugin = (
+                plugin_table(nuisances.grid, nuisances.event_hazard(rows, workers), target) if needs_plugin else None
+            )
+            chunk = {effect.learner: effect.predict(rows, plugin, workers) for effect in effects}
+            chunks.append(chunk | ({"plugin": plugin} if adds_plugin and plugin is not None else {}))
+    true_effects = np.column_stack([truth.effects(target, horizon) for horizon in horizons])
+    averages = [truth.average(target, horizon) for horizon in horizons]
+    estimates = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+    estimates |= {"constant": np.broadcast_to(constant, true_effects.shape), "zero": np.zeros_like(true_effects)}
+    return [
+        Accuracy(
+            learner=learner,
+            estimand=target.name,
+            horizon=horizon,
+            pehe=np.mean((estimate[:, index] - true_effects[:, index]) ** 2),
+            mean_estimate=estimate[:, index].mean(),
+            true_average=averages[index],
+        )
+        for learner, estimate in estimates.items()
+        for index, horizon in enumerate(horizons)
+    ]

@@ -1,0 +1,163 @@
+"""Cross-fit the propensity, the event hazard and the censoring hazard."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from orthosurv_cli.analysis.held_out_fit import HeldOutFit
+from orthosurv_cli.analysis.known_curves import SuppliedCurves, SuppliedTable, oracle_of, true_nuisances
+from orthosurv_cli.analysis.nuisance_fit import Block, HeldInMemory, HeldOut, NuisanceFit, second_hazard
+from orthosurv_cli.analysis.requirements import choose_fold_count, choose_horizons
+from orthosurv_cli.analysis.settings import NuisanceSettings
+from orthosurv_cli.base.doors import by_door, option
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.limits import MAX_FOLDS
+from orthosurv_cli.base.notices import Remedy, collected, notify
+from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.models.encoding import Encoder
+from orthosurv_cli.models.features import Features, nest, sigmoid
+from orthosurv_cli.models.folds import assign_folds, design_effect, paper_split, stopping_rows
+from orthosurv_cli.models.nuisance.cross_fitting import CrossFit
+from orthosurv_cli.models.nuisance.problem import HazardProblem, hazard
+from orthosurv_cli.models.stored import Models
+from orthosurv_cli.models.workers import Workers
+from orthosurv_cli.results.data import DataDescription
+from orthosurv_cli.results.fits import NuisanceDescription
+from orthosurv_cli.scores.grid import Grid, build_grid, snap
+from orthosurv_cli.scores.observations import Process, observe
+
+if TYPE_CHECKING:
+    from orthosurv_cli.scenarios.population import Population
+
+_CHUNK_ROWS = 30_000
+Values = Iterator[tuple[slice, dict[str, np.ndarray]]]  # the propensity [row] and two hazards [arm, step, row]
+
+
+def fit_nuisances(
+    cohort: Cohort,
+    data: DataDescription,
+    settings: NuisanceSettings,
+    threads: int | None = None,
+    *,
+    supplied: SuppliedTable | None = None,
+    keep: Callable[[Iterator[Block]], HeldOut] = HeldInMemory,
+) -> NuisanceFit:
+    """`keep` takes the held-out values as they come, so that a caller can send them to a file instead."""
+    recipe, known = settings.recipe, cohort.propensity
+    with collected() as notices, Workers(threads) as workers:
+        grid = build_grid(cohort.time, choose_horizons(cohort, settings.horizon, data))
+        _check_ties(settings.ties, cohort, grid)
+        if supplied and known is not None:
+            notify("known_propensity_used", table=supplied.name)
+        curves = SuppliedCurves(supplied, grid, cohort.time, cohort.treatment) if supplied else None
+        folds = _folds(cohort, grid, settings, curves)
+        encoder = Encoder.fit(cohort.covariates, tame=True)
+        problems = _problems(cohort, encoder.features(cohort.covariates), grid, settings)
+        oracle, cross_fit = oracle_of(data) if recipe.kind == "oracle" else None, None
+        if given := curves or oracle:
+            values = _given(given, cohort, grid, settings.ties)
+        else:
+            unknown = {name: problem for name, problem in problems.items() if name != "propensity" or known is None}
+            cross_fit = CrossFit(unknown, folds, recipe, workers)
+            cross_fit.fit()
+            values = _fitted(cross_fit, grid)
+        tally = HeldOutFit(problems, folds, folds == 0 if settings.preset else np.ones(len(folds), bool))
+        held_out = keep(_blocks(values, known, folds, tally))
+        losses = tally.conclude()
+    blends = cross_fit.blends if cross_fit else {}
+    description = NuisanceDescription(
+        model="supplied" if supplied else recipe.kind,
+        horizons=grid.horizons,
+        time="discrete" if grid.is_discrete else "continuous",
+        grid=grid,
+        ties=settings.ties,
+        folds=int(folds.max()) + 1,
+        cross_fitted=settings.preset is None,
+        propensity="estimated" if known is None else "column" if np.ptp(known) else float(known[0]),
+        predictions_sha256=supplied.digest if supplied else None,
+        blend={name: blend.weights for name, blend in blends.items()} or None,
+        back_end_losses=cross_fit.losses if cross_fit else None,
+        fit=losses,
+        notices=notices,
+    )
+    parameters = {key: array for name, blend in blends.items() for key, array in nest(name, blend.parameters()).items()}
+    return NuisanceFit(description, held_out, Models.of(parameters, encoder) if cross_fit else None, oracle)
+
+
+def _check_ties(ties: str, cohort: Cohort, grid: Grid) -> None:
+    if ties == "recorded" and cohort.censored is None:
+        remedy = by_door(command_line="Import with --censored COLUMN", python="Give y a column 'censored'")
+        raise InputError(
+            f"{option('ties', ties)} needs to know who was censored at the time of their event, and these data do not "
+            f"say. {remedy}, or use {option('ties', 'exact')}, which needs no such column."
+        )
+    if ties == "method1" and grid.is_atom.any():
+        notify("biased_ties", Remedy({"ties": "exact"}))
+
+
+def _folds(cohort: Cohort, grid: Grid, settings: NuisanceSettings, supplied: SuppliedCurves | None) -> np.ndarray:
+    strata = 2 * cohort.treatment + (cohort.event & (snap(cohort.time, grid.horizons) <= grid.horizons[-1]))
+    count = choose_fold_count(cohort, settings.folds, grid.horizons[-1])
+    if supplied and (folds := supplied.folds()) is not None:
+        if settings.folds or folds.max() >= MAX_FOLDS:
+            raise InputError(
+                f"{supplied.name} has {folds.max() + 1} folds of its own. "
+                f"Use at most {MAX_FOLDS}, without {option('folds')}."
+            )
+        if cohort.cluster is not None and len(set(zip(cohort.cluster, folds, strict=True))) > len(set(cohort.cluster)):
+            raise InputError(f"{supplied.name} splits a cluster between folds. Keep each cluster in one fold.")
+        return folds
+    if supplied:
+        notify("supplied_without_folds", table=supplied.name)
+    if settings.preset:
+        return paper_split(strata, cohort.cluster, settings.seed)
+    return assign_folds(strata, cohort.cluster, count, settings.seed)
+
+
+def _problems(cohort: Cohort, features: Features, grid: Grid, settings: NuisanceSettings) -> dict[str, HazardProblem]:
+    observed = observe(grid, cohort.treatment, cohort.time, cohort.event, settings.ties, cohort.censored)
+    weight = cohort.unit_weight.astype(np.float32)
+    is_stopping = stopping_rows(len(cohort), cohort.cluster, settings.seed)
+    second = second_hazard(settings.ties)
+    hazards = {"event": observed.event, second: observed.any_exit if second == "exit" else observed.censoring}
+    treated = Process(np.zeros(len(cohort), int), np.ones(len(cohort)), cohort.treatment == 1)
+    # Where whole clusters are treated, the propensity has only as much evidence as there are clusters.
+    dependence = design_effect(cohort.treatment, cohort.cluster)
+    return {"propensity": HazardProblem(features, None, treated, weight, np.array([True]), is_stopping, dependence)} | {
+        name: HazardProblem(features, cohort.treatment, outcome, weight, grid.is_atom, is_stopping)
+        for name, outcome in hazards.items()
+    }
+
+
+def _fitted(cross_fit: CrossFit, grid: Grid) -> Values:
+    for rows, scores in cross_fit.out_of_fold():
+        values = {name: hazard(score, grid.is_atom) for name, score in scores.items() if name != "propensity"}
+        if "propensity" in scores:
+            values["propensity"] = sigmoid(np.clip(scores["propensity"][0, 0], -25, 25).astype(float))
+        yield rows, values
+
+
+def _given(source: "SuppliedCurves | Population", cohort: Cohort, grid: Grid, ties: str) -> Values:
+    for start in range(0, len(cohort), _CHUNK_ROWS):
+        rows = slice(start, min(start + _CHUNK_ROWS, len(cohort)))
+        if isinstance(source, SuppliedCurves):
+            known = source.nuisances(rows)
+        else:
+            known = true_nuisances(source, grid, cohort.covariates.iloc[rows].to_numpy())
+        event, second = known.event_hazard, known.censoring_hazard
+        if ties == "method2":
+            second = 1 - (1 - event) * (1 - second)
+        elif ties == "method1" and not isinstance(source, SuppliedCurves):  # what method 1 converges to
+            second = np.where(grid.is_atom[:, None], second * (1 - event), second)
+        yield rows, {"propensity": known.propensity, "event": event, second_hazard(ties): second}
+
+
+def _blocks(chunks: Values, known: np.ndarray | None, folds: np.ndarray, tally: HeldOutFit) -> Iterator[Block]:
+    for rows, values in chunks:
+        if known is not None:
+            values["propensity"] = known[rows]
+        tally.add(rows, values)
+        propensity = values.pop("propensity").astype(float)
+        hazards = {name: list(own.astype(np.float32).reshape(-1, len(propensity))) for name, own in values.items()}
+        yield Block(rows, folds[rows], propensity, hazards)

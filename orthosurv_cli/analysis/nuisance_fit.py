@@ -1,0 +1,135 @@
+"""One cross-fit of the nuisances: each row's held-out values, and the models that give those of new rows."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+import pandas as pd
+
+from orthosurv_cli.analysis.known_curves import true_nuisances
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.models.features import sigmoid
+from orthosurv_cli.models.nuisance.blend import Blend
+from orthosurv_cli.models.nuisance.problem import hazard
+from orthosurv_cli.models.stored import Models
+from orthosurv_cli.models.workers import Workers
+from orthosurv_cli.results.fits import NuisanceDescription
+from orthosurv_cli.scores.curves import Nuisances, censoring_from_exit
+from orthosurv_cli.scores.grid import Grid
+
+if TYPE_CHECKING:
+    from orthosurv_cli.scenarios.population import Population
+
+_CHUNK_CELLS = 200_000  # rows × steps; small enough for the score arrays to stay in cache
+
+
+def second_hazard(ties: str) -> str:
+    """Method 2 fits the hazard of leaving for any reason, where the others fit censoring."""
+    return "exit" if ties == "method2" else "censoring"
+
+
+@dataclass(frozen=True)
+class Block:
+    """Held-out values of consecutive rows, in the precision in which a run stores them, wherever they are kept."""
+
+    rows: slice
+    folds: np.ndarray
+    propensity: np.ndarray
+    hazards: dict[str, list[np.ndarray]]  # `event` and the second; a float32 [row] for each arm and, within it, step
+
+
+class HeldOut(Protocol):
+    """In arrays or in a file. Reading a block at a time keeps memory bounded."""
+
+    @property
+    def folds(self) -> np.ndarray: ...
+
+    def blocks(self) -> Iterator[Block]: ...
+
+
+class HeldInMemory:
+    def __init__(self, blocks: Iterable[Block]) -> None:
+        self._blocks = tuple(blocks)
+        self.folds = np.concatenate([block.folds for block in self._blocks])
+
+    def blocks(self) -> Iterator[Block]:
+        return iter(self._blocks)
+
+
+@dataclass(frozen=True)
+class NuisanceFit:
+    description: NuisanceDescription
+    held_out: HeldOut
+    models: Models | None = None  # None for the oracle, and for predictions that other software supplied
+    oracle: "Population | None" = None
+
+    @property
+    def grid(self) -> Grid:
+        return self.description.grid
+
+    @property
+    def can_predict(self) -> bool:
+        return self.models is not None or self.oracle is not None
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it predicts without running anybody's code."""
+        return self.can_predict and self.description.model != "user"
+
+    @property
+    def knows_propensity(self) -> bool:
+        """False where it was a column of the study, which new rows need not have."""
+        return self.description.propensity != "column"
+
+    def chunks(self) -> Iterator[tuple[slice, Nuisances]]:
+        """Held-out values for consecutive chunks of rows."""
+        steps, second = len(self.grid), second_hazard(self.description.ties)
+        size = _CHUNK_CELLS // steps
+        for block in self.held_out.blocks():
+            for start in range(0, len(block.folds), size):
+                part = slice(start, min(start + size, len(block.folds)))
+                event, other = (
+                    np.array([line[part] for line in block.hazards[name]], float).reshape(2, steps, -1)
+                    for name in ("event", second)
+                )
+                rows = slice(block.rows.start + part.start, block.rows.start + part.stop)
+                yield rows, self._nuisances(block.propensity[part], event, other)
+
+    def event_hazard(self, covariates: pd.DataFrame, workers: Workers) -> np.ndarray:
+        """[arm, step, row] for new rows."""
+        if self.oracle:
+            return self.predict(covariates, workers).event_hazard
+        return hazard(self._scores(["event"], covariates, workers)["event"], self.grid.is_atom).astype(float)
+
+    def predict(self, covariates: pd.DataFrame, workers: Workers) -> Nuisances:
+        """A new row's score is the mean over the folds' models."""
+        if self.oracle:
+            if incomplete := list(covariates.columns[covariates.isna().any()]):
+                raise InputError(
+                    f"'{incomplete[0]}' has missing values, for which the oracle has no truth. Fill them in."
+                )
+            return true_nuisances(self.oracle, self.grid, covariates.to_numpy(float))
+        scores, second = self._scores(list(self._blends), covariates, workers), second_hazard(self.description.ties)
+        event, other = (hazard(scores[name], self.grid.is_atom).astype(float) for name in ("event", second))
+        if "propensity" in scores:
+            propensity = sigmoid(scores["propensity"][0, 0].astype(float))
+        else:
+            propensity = np.full(len(covariates), self.description.propensity, float)
+        return self._nuisances(propensity, event, other)
+
+    def _nuisances(self, propensity: np.ndarray, event: np.ndarray, second: np.ndarray) -> Nuisances:
+        is_exit = second_hazard(self.description.ties) == "exit"
+        return Nuisances(propensity, event, censoring_from_exit(event, second) if is_exit else second)
+
+    @cached_property
+    def _blends(self) -> dict[str, Blend]:
+        assert self.models
+        return {name: Blend.load(part) for name, part in self.models.parts().items()}
+
+    def _scores(self, names: list[str], covariates: pd.DataFrame, workers: Workers) -> dict[str, np.ndarray]:
+        assert self.models
+        blends, x = self._blends, self.models.encoder.matrix(covariates)
+        results = workers.map((task for name in names for task in blends[name].tasks(x, None)), ahead=16)
+        return {name: blends[name].combine(results) for name in names}

@@ -1,0 +1,141 @@
+"""What each step can be asked for. A field has the name of its flag, and is checked here for both doors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+from orthosurv_cli.base.doors import option
+from orthosurv_cli.base.errors import InputError, did_you_mean
+from orthosurv_cli.base.limits import MAX_FOLDS, MAX_HORIZONS
+from orthosurv_cli.base.names import EFFECT_MODELS, NUISANCE_MODELS, TIES
+from orthosurv_cli.models.recipe import Recipe
+from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
+from orthosurv_cli.scores.target import Target, learner_name, parse_learners
+
+MAX_GROUPS = 50
+
+
+@dataclass(frozen=True)
+class NuisanceSettings:
+    model: str = "auto"
+    params: dict[str, Any] = field(default_factory=dict)
+    preset: str | None = None
+    horizon: tuple[float, ...] = ()
+    folds: int | None = None
+    ties: str = "exact"
+    device: str = "cpu"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self.recipe.check(NUISANCE_MODELS)
+        if self.ties not in TIES:
+            raise InputError(f"'{self.ties}' is not a method for ties. {did_you_mean(self.ties, TIES)}")
+        if len(self.horizon) > MAX_HORIZONS:
+            raise InputError(f"{len(self.horizon):,} horizons is past the limit of {MAX_HORIZONS}. Give fewer.")
+        for horizon in self.horizon:
+            if not (math.isfinite(horizon) and horizon >= 0):
+                raise InputError(f"{option('horizon', horizon)} is not a time. Give a finite number, 0 or more.")
+        if self.folds is not None and not 2 <= self.folds <= MAX_FOLDS:
+            raise InputError(f"{option('folds')} is {self.folds}. Choose from 2 to {MAX_FOLDS}.")
+        if self.preset and self.folds:
+            raise InputError(
+                f"{option('preset', self.preset)} uses one 60/40 split, so it has no {option('folds')}. Drop one."
+            )
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(self.model, self.params, self.preset, self.device, self.seed)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnerChoice:
+    learner: tuple[str, ...] = ()
+    estimand: str | None = None
+    arm: int | None = None
+    given: tuple[str, ...] = field(default=(), metadata={"joined": True})
+
+    def __post_init__(self) -> None:
+        parse_learners(self.learner, self.target, "exact")  # the study's own ties are checked once it is at hand
+
+    @property
+    def target(self) -> Target:
+        return Target.of(self.estimand, self.arm, self.given)
+
+    def for_one(self, name: str, text: str) -> Self:
+        """These settings for one of their learners. A function keeps the text that loads it."""
+        return replace(self, learner=(text if ":" in text else name,))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreChoice(LearnerChoice):
+    clip: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.clip is not None and not 0 <= self.clip < 0.5:
+            raise InputError(f"{option('clip')} is {self.clip}. Choose from 0 (no floors) to below 0.5.")
+
+    @property
+    def floor(self) -> float:
+        return DEFAULT_CLIP if self.clip is None else self.clip
+
+    @property
+    def scoring(self) -> "ScoreChoice":
+        """Without what a subclass adds."""
+        return ScoreChoice(**{one.name: getattr(self, one.name) for one in fields(ScoreChoice)})
+
+
+@dataclass(frozen=True)
+class EffectSettings(ScoreChoice):
+    """`clip` is for the tables of scores, which are made first."""
+
+    model: str = "auto"
+    params: dict[str, Any] = field(default_factory=dict)
+    preset: str | None = None
+    device: str = "cpu"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.recipe.check(EFFECT_MODELS)
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(self.model, self.params, self.preset, self.device, self.seed)
+
+
+@dataclass(frozen=True)
+class SummarySettings(ScoreChoice):
+    by: tuple[str, ...] = field(default=(), metadata={"joined": True})
+    groups: int = 4
+    project: tuple[str, ...] = field(default=(), metadata={"joined": True})
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 2 <= self.groups < MAX_GROUPS:
+            raise InputError(f"{option('groups')} is {self.groups}. Choose from 2 to {MAX_GROUPS - 1}.")
+
+    def check_covariates(self, known: Sequence[str]) -> None:
+        for setting in ("by", "project"):
+            for name in getattr(self, setting):
+                if name not in known:
+                    raise InputError(
+                        f"{option(setting)} names {name!r}, which is not a covariate. {did_you_mean(name, known)}"
+                    )
+
+
+@dataclass(frozen=True)
+class EvaluationSettings(LearnerChoice):
+    population: str | None = None
+    horizon: float | None = None
+    pehe_only: bool = False
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.population and learner_name(self.population) == "plugin":
+            raise InputError(
+                f"{option('population', 'plugin')} is not a weighting. Use DR for everybody, or another such as T."
+            )

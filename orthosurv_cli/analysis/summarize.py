@@ -1,0 +1,201 @@
+"""Average effects with intervals, subgroups, a linear projection and variable importance."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from orthosurv_cli.analysis.learner_horizons import each_learner_and_horizon
+from orthosurv_cli.analysis.learners import Learners
+from orthosurv_cli.analysis.settings import MAX_GROUPS, SummarySettings
+from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.analysis.survival_curves import survival_curves
+from orthosurv_cli.base.doors import option
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.feedback import progress
+from orthosurv_cli.base.names import ARM_NAMES
+from orthosurv_cli.base.notices import Remedy, announce, collected, notify
+from orthosurv_cli.inference.averages import caveats
+from orthosurv_cli.inference.averages.projection import Design, projection_terms
+from orthosurv_cli.inference.averages.subgroups import subgroup_averages
+from orthosurv_cli.inference.estimate import LEVEL
+from orthosurv_cli.inference.groups import Groups, group_by
+from orthosurv_cli.inference.heterogeneity.importance import importance
+from orthosurv_cli.inference.kaplan_meier import KaplanMeier
+from orthosurv_cli.inference.learner_scores import LearnerScores
+from orthosurv_cli.inference.overlap import chances
+from orthosurv_cli.inference.populations import population, quantity
+from orthosurv_cli.results.caveats import CAVEATS
+from orthosurv_cli.results.estimates import Keyed
+from orthosurv_cli.results.summary import (
+    Average,
+    ProjectionTerm,
+    Recommendation,
+    StepCurve,
+    Subgroup,
+    SubgroupTest,
+    Summary,
+    Unadjusted,
+)
+from orthosurv_cli.scores.efficiency import average_variance
+from orthosurv_cli.scores.target import parse_learners
+
+_UNDERSTATED = 1.5  # the nuisances' standard error over the sample's, beyond what chance explains
+
+
+def summarize(study: Study, settings: SummarySettings, threads: int | None = None) -> Summary:
+    study.require_cross_fitting("An interval")
+    study.require_room(settings.target)
+    with collected() as notices:
+        summarizer = _Summarizer(study, settings, threads)
+        summary = summarizer.summary()
+        summarizer.notify_of(summary)
+    return replace(summary, notices=notices)
+
+
+class _Summarizer:
+    def __init__(self, study: Study, settings: SummarySettings, threads: int | None) -> None:
+        self.study, self.settings, self.target, self.cohort = study, settings, settings.target, study.snapped_cohort
+        self.asked = parse_learners(settings.learner or ["DR"], self.target, study.ties)
+        others = parse_learners(["all"] if settings.given else ["all", "IV"], self.target, study.ties)
+        texts = list((self.asked | others).values())
+        self.learners = Learners(study, self.target, texts, clip=settings.clip, threads=threads)
+        settings.check_covariates(list(self.cohort.covariates.columns))
+        self.groups = {name: self._groups(name) for name in settings.by}
+        projected = list(dict.fromkeys(settings.project))
+        self.design = Design.of(self.cohort.covariates[projected]) if projected else None
+
+    def summary(self) -> Summary:
+        study, cohort, target, choice = self.study, self.cohort, self.target, self.learners.choice
+        raw = [
+            KaplanMeier.fit(cohort.time[own], cohort.event[own], cohort.unit_weight[own])
+            for own in (cohort.treatment == 0, cohort.treatment == 1)
+        ]
+        averages: list[Average] = []
+        subgroups: list[Subgroup] = []
+        tests: list[SubgroupTest] = []
+        projection: list[ProjectionTerm] = []
+        # Importance uses the recommended weights: they have the most power, and lean least on extrapolation.
+        recommended, doubts = [], {}
+        with progress("Summarizing", len(self.learners.names) * len(study.horizons) + 1) as advance:
+            for scores in each_learner_and_horizon(self.learners):
+                averages.append(average := self._average(scores))
+                if scores.learner in self.asked:
+                    for name, groups in self.groups.items():
+                        lines, test = subgroup_averages(scores, name, groups)
+                        subgroups += lines
+                        tests.append(test)
+                    projection += self._projection(scores, average)
+                if scores.learner == choice.learner and caveats.can_be_tested(average.caveats):
+                    recommended.append(scores)
+                    doubts[scores.horizon] = average.caveats
+                advance()
+            ranking = importance(recommended, study.covariates(target))
+            del scores, recommended  # the curves need the memory
+            curves = survival_curves(
+                self.learners, self.learners.resolved(next(iter(self.asked))), raw, self.settings.seed
+            )
+
+        def by_learner(line: Keyed) -> int:
+            return self.learners.names.index(line.learner)
+
+        steps = (curve.steps(study.horizons[-1]) for curve in raw)
+        return Summary(
+            average=sorted((line for line in averages if line.learner in self.asked), key=by_learner),
+            other_averages=sorted((line for line in averages if line.learner not in self.asked), key=by_learner),
+            subgroups=sorted(subgroups, key=by_learner),
+            subgroup_tests=sorted(tests, key=by_learner),
+            projection=sorted(projection, key=by_learner),
+            importance=[replace(line, caveats=doubts[line.horizon]) for line in ranking],
+            estimand=target.name,
+            target=target,
+            quantity=quantity(target),
+            labels=study.data.labels,
+            rows=len(cohort),
+            clusters=cohort.cluster_count,
+            is_weighted=cohort.weight is not None,
+            level=LEVEL,
+            clip=self.settings.floor,
+            recommended=Recommendation(learner=choice.learner, reason=choice.reason),
+            unadjusted=[self._unadjusted(raw, horizon) for horizon in study.horizons],
+            kaplan_meier={
+                name: StepCurve(times=times.tolist(), survival=survival.tolist())
+                for name, (times, survival) in zip(ARM_NAMES, steps, strict=True)
+            },
+            curves=curves,
+            caveats=CAVEATS,
+        )
+
+    def _groups(self, name: str) -> Groups:
+        groups = group_by(self.cohort.covariates[name], self.cohort.unit_weight, self.settings.groups)
+        if len(groups) > MAX_GROUPS:
+            raise InputError(
+                f"{option('by')} {name!r} gives {len(groups):,} groups, past the limit of {MAX_GROUPS}. "
+                "Merge its levels in your data, and start again."
+            )
+        return groups
+
+    def _average(self, scores: LearnerScores) -> Average:
+        average, found = caveats.checked_average(scores)
+        weighting, weight = self.learners.resolved(scores.learner), self.cohort.unit_weight
+        variance = self.learners.variance[:, [self.study.horizons.index(scores.horizon)]]
+        return Average(
+            **scores.key,
+            **average.records()[0],
+            **scores.sample_sizes(weight),
+            p_value=average.p_value[0] if self.target.arm is None else np.nan,
+            implied_std_error=average_variance(scores.f[:, None], variance, weight)[0] ** 0.5,
+            weighting=weighting,
+            population=population(weighting, self.target),
+            caveats=found,
+        )
+
+    def _projection(self, scores: LearnerScores, average: Average) -> list[ProjectionTerm]:
+        terms = projection_terms(scores, self.design, average.caveats) if self.design else []
+        if terms is None:
+            notify("no_projection", Remedy({"learner": "DR"}), learner=scores.learner, horizons=[scores.horizon])
+        return terms or []
+
+    def _unadjusted(self, raw: list[KaplanMeier], horizon: float) -> Unadjusted:
+        control, treated = values = [curve.value(self.target.estimand, horizon) for curve in raw]
+        estimate = sum(sign * value for sign, value in zip(self.target.contrast, values, strict=True) if sign)
+        return Unadjusted(horizon=horizon, estimate=estimate, control=control, treated=treated)
+
+    def notify_of(self, summary: Summary) -> None:
+        points, target, explained = self.learners.points, self.target, []
+        overlap = chances.overlap_table(points, self.study.horizons, self.cohort.unit_weight, target)
+        for finding in chances.findings(overlap, points, self.cohort, target):
+            # Low survival makes later hazards hard to learn, but leaves an average's interval sound.
+            if finding.kind != "survival":
+                explained.append(caveat := f"{finding.kind}_overlap")
+                facts = chances.facts_of(finding, target) | self._consequences(caveat, summary)
+                notify("low_overlap_in_average", Remedy(target.options, "diagnose"), **facts)
+        announce(*caveats.of_averages(summary.average, explained))
+        for name in self.groups:
+            lines = [(line.group, line) for line in summary.subgroups if line.covariate == name]
+            announce(*caveats.of_parts("unreliable_subgroups", lines, summary.average, covariate=name))
+        announce(
+            *caveats.of_parts("unreliable_terms", [(line.term, line) for line in summary.projection], summary.average)
+        )
+
+    def _consequences(self, caveat: str, summary: Summary) -> dict[str, Any]:
+        """Which of the averages asked for lean on poor overlap, how badly, and a learner that avoids it."""
+        leaning = [line for line in summary.average if caveat in line.caveats]
+        facts: dict[str, Any] = {
+            "asked": list(self.asked),
+            "leaning": list(dict.fromkeys(line.learner for line in leaning)),
+        }
+        if not leaning:
+            return facts
+        first, implied = leaning[0], leaning[0].implied_std_error
+        if np.isfinite(implied) and implied > _UNDERSTATED * first.std_error:
+            within_range = implied if implied < self.target.scale(first.horizon) else None
+            facts["understated"] = {"horizon": first.horizon, "std_error": first.std_error, "implied": within_range}
+        steady = [
+            line
+            for line in summary.average + summary.other_averages
+            if line.horizon == leaning[-1].horizon and caveat not in line.caveats and line.has_interval
+        ]
+        if best := min(steady, key=lambda line: len(line.caveats), default=None):
+            facts["steadier"] = {"learner": best.learner, "population": best.population}
+        return facts

@@ -1,0 +1,63 @@
+"""Each arm's adjusted survival over time, beside its Kaplan-Meier curve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from orthosurv_cli.analysis.learners import Learners
+from orthosurv_cli.base.names import ARM_NAMES
+from orthosurv_cli.inference.averages.adjusted_curves import adjusted_curves, curve_scores
+from orthosurv_cli.inference.kaplan_meier import KaplanMeier
+from orthosurv_cli.inference.overlap import chances
+from orthosurv_cli.inference.overlap.supported_horizon import follow_up_table
+from orthosurv_cli.inference.populations import population
+from orthosurv_cli.results.summary import ArmCurve, Curves
+from orthosurv_cli.scores.target import Target
+
+_MOST_TIMES = 40
+_MOST_CELLS = 4_000_000  # rows × times
+
+
+def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed: int) -> list[Curves]:
+    """For all patients, and where it differs for those who could get either treatment; `first`'s kind first."""
+    study, target = learners.study, replace(learners.target, given=())
+    cohort, ends = study.snapped_cohort, np.unique(study.grid.ends)
+    count = min(len(ends), _MOST_TIMES, max(_MOST_CELLS // len(cohort), 8))
+    times = np.union1d(ends[np.linspace(0, len(ends) - 1, count).round().astype(int)], study.horizons)
+    chance = chances.least_chance(learners.points[:, 0], "treatment", Target())
+    names = ["DR", "T"] if target.arm is None and not learners.target.given and np.ptp(chance) > 0 else ["DR"]
+    scores = {name: np.empty((4, len(cohort), len(times))) for name in names[:: -1 if "T" in first.split("+") else 1]}
+    uncensored = np.empty((len(cohort), len(times)))
+    for rows, scorer in study.scorers(learners.clip):
+        for name, parts in scores.items():
+            parts[:, rows] = curve_scores(scorer, cohort.treatment[rows], target, name, times)
+        points = np.stack([scorer.point(time).T for time in times], axis=1)
+        uncensored[rows] = chances.least_chance(points, "censoring", Target())
+    thin_times = [
+        time for time, own in zip(times, uncensored.T, strict=True) if chances.is_low(own, cohort.unit_weight)
+    ]
+    counts, curves = follow_up_table(cohort, list(times)), []
+    for name, parts in scores.items():
+        bands = adjusted_curves(parts, times, cohort, target, seed)
+        control, treated = (
+            ArmCurve(
+                **vars(bands[label]),
+                kaplan_meier=raw[arm].at(times).tolist(),
+                at_risk=[line.at_risk for line in counts if line.arm == arm],
+            )
+            for arm, label in enumerate(ARM_NAMES)
+        )
+        curves.append(
+            Curves(
+                learner=name,
+                population=population(name, Target()),
+                is_extrapolated=name == "DR" and chances.is_low(chance, cohort.unit_weight),
+                low_censoring_overlap_from=thin_times[0] if thin_times else None,
+                is_discrete=study.grid.is_discrete,
+                times=times.tolist(),
+                control=control,
+                treated=treated,
+                effect=bands["effect"],
+            )
+        )
+    return curves

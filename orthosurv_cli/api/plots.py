@@ -1,0 +1,113 @@
+"""The report's figures, one at a time, on the caller's axes and in the caller's style."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from textwrap import fill
+from typing import TypeVar
+
+from matplotlib.axes import Axes
+from matplotlib.text import Text
+
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.names import OVERLAPS
+from orthosurv_cli.base.phrases import number
+from orthosurv_cli.reporting import effect_figures, model_figures, support_figures
+from orthosurv_cli.reporting.drawing import label
+from orthosurv_cli.reporting.findings import matching
+from orthosurv_cli.reporting.words import Words
+from orthosurv_cli.results.diagnosis import Diagnosis
+from orthosurv_cli.results.evaluation import Evaluation
+from orthosurv_cli.results.summary import Summary
+from orthosurv_cli.scores.target import learner_name
+
+Value = TypeVar("Value")
+
+
+def plot_summary(summary: Summary, kind: str, axes: Axes | None, learner: str | None, horizon: float | None) -> Axes:
+    _one_of("kind", kind, ("curves", "effect", "subgroups"))
+    words = Words.of(summary.labels)
+    measure, learner = words.measure(summary.target), learner and learner_name(learner)
+    if kind == "subgroups":
+        if not summary.subgroups:
+            raise InputError("This summary has no subgroups. Ask for them: summarize(by=['COLUMN'])")
+        time = _one_of("horizon", horizon, [line.horizon for line in summary.unadjusted])
+        asked = {line.learner: line for line in matching(summary.average, horizon=time)}
+        overall = asked[_one_of("learner", learner, list(asked))] if learner else summary.soundest_average(time)
+        with _drawing(
+            axes, height=1.2 + 0.27 * len(effect_figures.forest_rows(summary, overall, measure)), width=8
+        ) as axes:
+            effect_figures.draw_forest(axes, summary, overall, measure)
+            axes.set_title(f"{overall.population.capitalize()}, at {label(words.time(time))}")
+        return axes
+    populations = {curves.learner: curves for curves in summary.curves}
+    soundest = min(summary.curves, key=lambda curves: curves.is_extrapolated)
+    curves = populations[_one_of("learner", learner, list(populations))] if learner else soundest
+    with _drawing(axes) as axes:
+        if kind == "curves":
+            effect_figures.draw_curves(axes, summary, curves)
+            axes.set(xlabel=label(words.time_axis), ylabel=effect_figures.SURVIVAL_AXIS)
+            axes.legend(handles=effect_figures.curve_legend(words, has_unadjusted=curves.learner == "DR"))
+        else:
+            effect_figures.draw_effect(axes, summary, curves, words)
+            axes.set_ylabel(fill(label(measure.axis, 60), 30))
+            axes.legend()
+    return axes
+
+
+def plot_diagnosis(diagnosis: Diagnosis, kind: str, axes: Axes | None, horizon: float | None) -> Axes:
+    _one_of("kind", kind, (*OVERLAPS, "balance"))
+    time = _one_of("horizon", horizon, diagnosis.horizons)
+    if kind == "balance" and not diagnosis.balance:
+        raise InputError("There are no covariates, so there is no balance to plot.")
+    with _drawing(axes) as axes:
+        if kind == "balance":
+            support_figures.draw_balance(axes, diagnosis)
+        else:
+            words = Words.of(diagnosis.labels)
+            support_figures.draw_overlap(axes, diagnosis, kind, time, words)
+            when = "" if kind == "treatment" else f" at {label(words.time(time))}"
+            axes.set(title=f"{kind.capitalize()} overlap{when}", ylabel="Patients (%)")
+        axes.legend()
+    return axes
+
+
+def plot_evaluation(evaluation: Evaluation, kind: str, axes: Axes | None, horizon: float | None) -> Axes:
+    _one_of("kind", kind, ("calibration", "toc"))
+    checked = [line.horizon for line in evaluation.validation]
+    if not checked:
+        raise InputError("No horizon has held-out checks to plot. The evaluation's notices say why.")
+    time = _one_of(
+        "horizon",
+        evaluation.scope.horizon if horizon is None and evaluation.scope.horizon in checked else horizon,
+        checked,
+    )
+    measure = Words.of(None).measure(evaluation.target)
+    with _drawing(axes) as axes:
+        if kind == "calibration":
+            model_figures.draw_calibration(axes, matching(evaluation.calibration, horizon=time), measure)
+            axes.legend()
+        else:
+            model_figures.draw_toc(axes, matching(evaluation.toc, horizon=time), measure)
+        axes.set_title(f"Held-out patients, at horizon {number(time)}")
+    return axes
+
+
+def _one_of(keyword: str, value: Value | None, choices: Sequence[Value]) -> Value:
+    """The last by default."""
+    if value is not None and value not in choices:
+        hint = "Give the axes as ax=." if isinstance(value, Axes) else f"Choose from: {', '.join(map(repr, choices))}."
+        raise InputError(f"`{keyword}` is {value!r}. {hint}")
+    return choices[-1] if value is None else value
+
+
+@contextmanager
+def _drawing(axes: Axes | None, height: float = 4.0, width: float = 6.4) -> Iterator[Axes]:
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    before = {text: text.get_text() for text in axes.findobj(Text)}
+    yield axes
+    for text in axes.findobj(Text):
+        if before.get(text) != text.get_text():  # users' names are neither mathematics nor LaTeX
+            text.set(parse_math=False, usetex=False)

@@ -1,0 +1,202 @@
+"""A whole study in one call."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from os import PathLike, fspath
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from orthosurv_cli.analysis.settings import SummarySettings
+from orthosurv_cli.api import display, inputs, keywords
+from orthosurv_cli.api.calls import in_words, python_call
+from orthosurv_cli.api.fitted import FittedStudy
+from orthosurv_cli.api.importing import NO_FILE, import_settings, read_data, with_categories
+from orthosurv_cli.api.learner import LearnerLike, Names, SurvivalLearner
+from orthosurv_cli.api.results import Diagnosis, Evaluation, Summary
+from orthosurv_cli.artifacts.learner_files import open_effect
+from orthosurv_cli.artifacts.manifest import Origin
+from orthosurv_cli.artifacts.nuisance_files import open_fitted
+from orthosurv_cli.artifacts.result_files import save_evaluations, save_result
+from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.base.doors import option
+from orthosurv_cli.base.errors import InputError, did_you_mean
+from orthosurv_cli.base.notices import Notice, collected
+from orthosurv_cli.base.plain import plain
+from orthosurv_cli.cohort.survey import survey
+from orthosurv_cli.cohort.typed_cells import table_of
+from orthosurv_cli.files.atomic import atomic_file
+from orthosurv_cli.files.importing import ImportSettings
+from orthosurv_cli.files.reading import read_table
+from orthosurv_cli.reporting.answers import in_brief
+from orthosurv_cli.reporting.findings import Findings, SecondStage, Step, TargetResults
+from orthosurv_cli.reporting.notices.selection import joined_by_learner, main_notices
+from orthosurv_cli.reporting.terminal import whole_study
+from orthosurv_cli.reporting.words import Words
+from orthosurv_cli.results.summary import Average
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Analysis:
+    """What `analyze` found. `effects` has each patient's estimate, and `model` gives those of new patients."""
+
+    model: SurvivalLearner
+    diagnosis: Diagnosis
+    summary: Summary
+    evaluation: Evaluation
+    effects: pd.DataFrame
+    notices: list[Notice]
+    _fitted: FittedStudy  # the model itself may be fitted again
+    _origins: tuple[Origin, Origin, Origin]  # of the diagnosis, the summary and the evaluation
+    _call: str
+
+    @property
+    def average(self) -> list[Average]:
+        return self.summary.average
+
+    def to_frame(self, table: str = "average") -> pd.DataFrame:
+        """One of the summary's tables."""
+        return self.summary.to_frame(table)
+
+    def plot(self, kind: str = "curves", **keywords: Any) -> "Axes":
+        """One of the summary's figures."""
+        return self.summary.plot(kind, **keywords)
+
+    def to_dict(self) -> dict[str, Any]:
+        content = {"answer": self._answer(), "average": self.average, "notices": self.notices}
+        return dict(plain(content)) | {"warnings": [str(notice) for notice in self.notices]}
+
+    def report(self, path: str | PathLike[str], *, title: str | None = None, time_unit: str | None = None) -> Path:
+        """Write the report as one HTML file that needs no other. `time_unit` names the unit, and converts nothing."""
+        from orthosurv_cli.reporting.page import render_page
+
+        with python_call():
+            if (path := Path(path)).suffix.lower() not in (".html", ".htm"):
+                raise InputError(f"The report is a web page, but {path.name!r} is not named as one. End it with .html.")
+            with atomic_file(path) as temporary:
+                temporary.write_text(render_page(self._findings(), title, time_unit, has_files=False).html, "utf-8")
+        return path
+
+    def save(self, run: str | PathLike[str]) -> None:
+        """Write the model and these results as a run directory, which the commands can continue."""
+        directory, (diagnosed, summarized, evaluated) = RunDirectory(Path(run)), self._origins
+        effect = self._fitted.require_effect()
+        with python_call():
+            self._fitted.save(directory)
+            sources = open_fitted(directory)
+            save_result(directory, diagnosed, sources, self.diagnosis)
+            save_result(directory, summarized, sources, self.summary)
+            stage = open_effect(directory, effect.target, effect.learner)
+            save_evaluations(directory, evaluated, [*sources, stage], [self.evaluation])
+
+    def __repr__(self) -> str:
+        return whole_study.render(self._answer(), [str(notice) for notice in self.notices])
+
+    def _repr_html_(self) -> str:
+        return display.html(self._answer(), {}, self.notices)
+
+    def _answer(self) -> list[str]:
+        findings = self._findings()
+        return in_brief(findings, findings.targets[0], Words.of(findings.data.labels))
+
+    def _findings(self) -> Findings:
+        study, effect = self._fitted.study, self._fitted.require_effect()
+        stages = [SecondStage(effect.description, effect.loss_curves)]
+        results = TargetResults.of(
+            effect.target, study.horizons, study.cohort, stages, self.diagnosis, self.summary, self.evaluation
+        )
+        notices = self._fitted.notices + self.diagnosis.notices + self.summary.notices + self.evaluation.notices
+        return Findings(study.data, study.cohort, study.nuisances.description, [results], [Step(self._call, notices)])
+
+
+def analyze(
+    data: pd.DataFrame | str | PathLike[str],
+    *,
+    time: str | None = None,
+    event: str | None = None,
+    treatment: str | None = None,
+    covariates: Names | pd.Index | None = None,
+    all_covariates: bool = False,
+    horizons: float | Sequence[float] | None = None,
+    estimand: str = "survival",
+    learner: LearnerLike | None = None,
+    by: Names | None = None,
+    nuisance_model: Any = "auto",
+    effect_model: Any = "auto",
+    random_state: int | None = 0,
+    n_jobs: int | None = None,
+    **reading: Any,
+) -> Analysis:
+    """Check a study, fit it, diagnose, summarize and evaluate it, as `orthosurv analyze` does.
+
+    `data` is a data frame or a file's path, with one row per patient. `time`, `event`, `treatment` and
+    `covariates` name its columns. The covariates are never guessed: without them, or `all_covariates`, the
+    error lists the columns to choose from. `by` asks for subgroups. The other keywords are those of
+    `SurvivalLearner`, and the remaining flags of `orthosurv import` with underscores, such as `id`,
+    `cluster`, `weight`, `propensity`, `treated`, `control`, `event_value` and `drop_invalid`.
+    """
+    with python_call():
+        known = [one.name for one in fields(ImportSettings) if one.name != "file"]
+        for name in sorted(reading.keys() - {*known}):
+            own = [*known, "horizons", "estimand", "learner", "by", "random_state", "n_jobs"]
+            hint = did_you_mean({"seed": "random_state", "threads": "n_jobs"}.get(name, name), own)
+            raise InputError(f"analyze has no keyword `{name}`. {hint}")
+        frame = None if isinstance(data, str | PathLike) else inputs.as_frame(data)
+        file = fspath(data) if isinstance(data, str | PathLike) else NO_FILE
+        settings = import_settings(file, time=time, event=event, treatment=treatment, covariates=covariates, **reading)
+        if not settings.has_chosen_covariates(all_covariates):
+            raise InputError(_ask_for_covariates(frame, settings))
+        model = SurvivalLearner(
+            horizons,
+            learner="auto" if learner is None else learner,
+            estimand=estimand,
+            nuisance_model=nuisance_model,
+            effect_model=effect_model,
+            random_state=random_state,
+            n_jobs=n_jobs,
+        )
+        with collected() as notices:
+            study = read_data(frame, settings)
+            SummarySettings(by=keywords.texts(by)).check_covariates(list(study.cohort.covariates.columns))
+            fitted = model._fit_data(study)._require_fit()
+            averaged = learner if learner == "auto" else None  # as typed on the command line
+            diagnosis, summary = model.diagnose(), model.summarize(by, learner=averaged)
+            effects, evaluation = model.effects(), model.evaluate()
+        origins = (
+            Origin.of("diagnose", model._diagnosis_settings()),
+            Origin.of("summarize", model._summary_settings(by, learner=averaged)),
+            Origin.of("evaluate", model._evaluation_settings()),
+        )
+        call = _recorded_call(study.origin.settings, fitted, by)
+        main = in_words(joined_by_learner(main_notices(notices)))
+        return Analysis(model, diagnosis, summary, evaluation, effects, main, fitted, origins, call)
+
+
+def _ask_for_covariates(frame: pd.DataFrame | None, settings: ImportSettings) -> str:
+    if frame is None:
+        columns = survey(read_table(Path(settings.file), settings, settings.expected_columns), settings)
+    else:
+        columns = survey(table_of(frame, "the table", settings), with_categories(frame, settings))
+    return whole_study.ask_for_columns(
+        columns, settings, lambda added: ", ".join(option(*item) for item in added.items())
+    )
+
+
+def _recorded_call(reading: ImportSettings, fitted: FittedStudy, by: Names | None) -> str:
+    """For the report's methods: what was asked, with the horizons and the seed that were used."""
+    asked = {one.name: value for one in fields(reading) if (value := getattr(reading, one.name)) != one.default}
+    effect, nuisance_model = fitted.settings, fitted.nuisance_origin.settings.model
+    models = {"learner": effect.learner[0], "nuisance_model": nuisance_model, "effect_model": effect.model}
+    asked |= {
+        "all_covariates": reading.covariates is None,
+        "horizons": fitted.study.horizons,
+        "estimand": effect.estimand,
+    }
+    asked |= {name: value for name, value in models.items() if value != "auto"} | {"by": keywords.texts(by) or None}
+    data = "data" if (file := asked.pop("file")) == NO_FILE else repr(file)
+    listing = [f"{name}={plain(value)!r}" for name, value in asked.items() if value is not None and value is not False]
+    return f"analyze({data}, {', '.join(listing)}, random_state={effect.seed})"

@@ -1,0 +1,61 @@
+"""Results in a run: the `details` of a manifest, and the JSON file of each target."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from orthosurv_cli.artifacts.manifest import Origin
+from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
+from orthosurv_cli.artifacts.writing import Draft, write_artifact
+from orthosurv_cli.base.plain import plain
+from orthosurv_cli.reporting.notices.wording import stored_notices
+from orthosurv_cli.results.diagnosis import Diagnosis
+from orthosurv_cli.results.evaluation import Evaluation
+from orthosurv_cli.results.records import Record
+from orthosurv_cli.results.summary import Summary
+
+Kind = TypeVar("Kind", bound=Record)
+
+
+def read_details(kind: type[Kind], artifact: Artifact) -> Kind:
+    return _restored(kind, artifact.details, artifact.manifest.warnings)
+
+
+def read_results(kind: type[Kind], artifact: Artifact | None) -> dict[str, Kind]:
+    """By the target's name."""
+    if artifact is None:
+        return {}
+    stored = {file.removesuffix(".json"): artifact.read_json(file) for file in artifact.manifest.files}
+    return {name: _restored(kind, content, content["warnings"]) for name, content in stored.items()}
+
+
+def _restored(kind: type[Kind], content: dict[str, Any], warnings: Sequence[str]) -> Kind:
+    return kind.from_dict(content | {"notices": plain(stored_notices(content, warnings))})
+
+
+def save_result(run: RunDirectory, origin: Origin, inputs: Sequence[Artifact], result: Diagnosis | Summary) -> None:
+    """Other targets' results stay while they are current."""
+    name = "diagnostics" if isinstance(result, Diagnosis) else "summary"
+    with write_artifact(
+        run, name, command=origin.command, settings=origin.settings, inputs=inputs, merge=True
+    ) as draft:
+        _write(draft, result)
+
+
+def save_evaluations(
+    run: RunDirectory, origin: Origin, inputs: Sequence[Artifact], results: Sequence[Evaluation]
+) -> None:
+    """Other targets' results stay while they are current, and only their second stages stay among the inputs."""
+    previous = run.open_if_current("evaluation")
+    kept = read_results(Evaluation, previous)
+    for result in results:
+        kept.pop(result.target.name, None)
+    sources = [name for name in previous.manifest.inputs if name.startswith("second_stage/")] if previous else []
+    inputs = [*inputs, *(run.open(name) for name in sources if name.split("/")[1] in kept)]
+    with write_artifact(run, "evaluation", command=origin.command, settings=origin.settings, inputs=inputs) as draft:
+        for result in (*kept.values(), *results):
+            _write(draft, result)
+
+
+def _write(draft: Draft, result: Diagnosis | Summary | Evaluation) -> None:
+    warnings = draft.warn_of(result.notices)
+    draft.write_json(f"{result.target.name}.json", result.to_dict() | {"warnings": warnings})

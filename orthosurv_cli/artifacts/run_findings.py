@@ -1,0 +1,155 @@
+"""All that a run has to report: what is current is read, and the rest is named with the command that makes it."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from orthosurv_cli.artifacts.cohort_files import read_description, read_outcomes
+from orthosurv_cli.artifacts.learner_files import LOSS_CURVE, effect_name, second_stages
+from orthosurv_cli.artifacts.result_files import read_details, read_results
+from orthosurv_cli.artifacts.run_directory import COMMANDS, Artifact, RunDirectory
+from orthosurv_cli.artifacts.table_files import read_frame
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.reporting.findings import Findings, Gap, SecondStage, Step, TargetResults
+from orthosurv_cli.reporting.notices.wording import stored_notices
+from orthosurv_cli.results.diagnosis import Diagnosis
+from orthosurv_cli.results.evaluation import Evaluation
+from orthosurv_cli.results.fits import EffectDescription, NuisanceDescription
+from orthosurv_cli.results.summary import Summary
+from orthosurv_cli.scores.target import Target, learner_name
+
+_CONTENTS = {
+    "nuisance": "The models of treatment, event and censoring, on which all results rest",
+    "diagnostics": "Overlap, balance and the horizons that the data support",
+    "summary": "The average, with its interval and the adjusted curves",
+    "second_stage": "Predictions for each patient",
+    "evaluation": "The test for heterogeneity, calibration, the TOC curve and the treatment rule",
+}
+
+
+class RunFindings:
+    """`current` holds the artifacts that the findings come from."""
+
+    def __init__(self, run: RunDirectory) -> None:
+        self._run = run
+        self.current: dict[str, Artifact] = {"data": run.open("data")}
+        self._outdated: dict[str, Gap] = {}
+        for name in run.names():
+            if (folder := name.split("/")[0]) not in _CONTENTS:
+                continue
+            if artifact := run.open_if_current(name):
+                self.current[name] = artifact
+            else:
+                found = run.condition(name)
+                again = run.command(found.manifest.command) if found.manifest else found.remedy
+                self._outdated[name] = Gap(_CONTENTS[folder], f"{name} {found.reason}", again)
+        self._data = read_description(self.current["data"])
+        self._stages = [
+            SecondStage(read_details(EffectDescription, artifact), read_frame(artifact.file(LOSS_CURVE)))
+            for name in second_stages(run)
+            if (artifact := self.current.get(name))
+        ]
+        self._diagnoses = read_results(Diagnosis, self.current.get("diagnostics"))
+        self._summaries = read_results(Summary, self.current.get("summary"))
+        self._evaluations = read_results(Evaluation, self.current.get("evaluation"))
+
+    def findings(self, learner: str | None = None, horizon: float | None = None) -> Findings:
+        """`learner` and `horizon` are those to show in detail."""
+        learner = learner and learner_name(learner)
+        if learner and learner not in [stage.description.learner for stage in self._stages]:
+            remedy = self._run.door.step("fit-second-stage", {"learner": learner})
+            raise InputError(f"Learner {learner} has no current second stage. Drop --learner, or run: {remedy}")
+        cohort = read_outcomes(self.current["data"])
+        findings = Findings(self._data, cohort, steps=self.steps())
+        outdated_stages = [gap for name, gap in self._outdated.items() if name.startswith("second_stage/")]
+        if "nuisance" not in self.current:
+            gaps = {folder: [self._outdated.get(folder) or self._gap(folder, Target())] for folder in _CONTENTS}
+            gaps["second_stage"] = outdated_stages or gaps["second_stage"]
+            return replace(findings, gaps=[gap for own in gaps.values() for gap in own])
+        nuisance = read_details(NuisanceDescription, self.current["nuisance"])
+        results = [
+            TargetResults.of(
+                target,
+                nuisance.horizons,
+                cohort,
+                [stage for stage in self._stages if stage.description.target == target],
+                self._diagnoses.get(target.name),
+                self._summaries.get(target.name),
+                self._evaluations.get(target.name),
+                learner=learner,
+                horizon=horizon,
+            )
+            for target in self._targets()
+        ]
+        lacking = outdated_stages + [
+            gap if len(results) == 1 or is_shared else replace(gap, what=f"{gap.what}, for {own.target.name}")
+            for own in results
+            for gap, is_shared in self._gaps(own, nuisance.cross_fitted, is_first=own is results[0])
+        ]
+        return replace(findings, nuisance=nuisance, targets=results, gaps=list(dict.fromkeys(lacking)))
+
+    def steps(self, target: Target | None = None, stages: Collection[str] | None = None) -> list[Step]:
+        """With the notices of every target and second stage, or only of those given."""
+        steps = []
+        for name, artifact in self.current.items():
+            if stages is not None and name.startswith("second_stage/") and name not in stages:
+                continue
+            if name in self._results:
+                own = [result for result in self._results[name] if target in (None, result.target)]
+                notices = [notice for result in own for notice in result.notices]
+            else:
+                tables = [self._run.open(one) for one in artifact.manifest.inputs if one.startswith("pseudo_outcomes/")]
+                notices = [
+                    notice
+                    for one in (artifact, *tables)
+                    for notice in stored_notices(one.details, one.manifest.warnings)
+                ]
+            steps.append(Step(artifact.manifest.command, notices))
+        return steps
+
+    @property
+    def _results(self) -> dict[str, Collection[Diagnosis | Summary | Evaluation]]:
+        return {
+            "diagnostics": self._diagnoses.values(),
+            "summary": self._summaries.values(),
+            "evaluation": self._evaluations.values(),
+        }
+
+    def _targets(self) -> list[Target]:
+        targets = {stage.description.target for stage in self._stages}
+        targets |= {result.target for results in self._results.values() for result in results}
+        return sorted(
+            targets or {Target()},
+            key=lambda target: (target.arm is not None, bool(target.given), target.estimand.is_area, target.name),
+        )
+
+    def _gaps(self, results: TargetResults, is_cross_fitted: bool, is_first: bool) -> Iterator[tuple[Gap, bool]]:
+        """Each with whether it concerns every target."""
+        target, command = results.target, self._run.door.step
+        if not is_cross_fitted:
+            what = "Overlap, intervals and the held-out checks"
+            yield Gap(what, "--preset does not cross-fit", command("fit-nuisance", {})), True
+        elif is_first and not self._diagnoses:
+            yield self._gap("diagnostics", target), True
+        if is_cross_fitted and not results.summary:
+            yield self._gap("summary", target), False
+        elif is_first and results.summary and not results.summary.subgroups and self._data.covariates:
+            by = command("summarize", target.options | {"by": "COLUMN"})
+            yield Gap("The subgroup forest plot", "no subgroups were asked for", by), False
+        if not results.second_stages and not any(name.startswith(effect_name(target, "")) for name in self._outdated):
+            yield self._gap("second_stage", target), False
+        evaluate = command("evaluate", target.options)
+        if not results.evaluation:
+            yield self._gap("evaluation", target), False
+        elif unscored := [name for name in results.second_stages if name not in results.evaluation.scope.learners]:
+            yield Gap(f"Checks of {', '.join(unscored)}", "not covered by the evaluation", evaluate), False
+        elif is_cross_fitted and results.evaluation.scope.population is None:
+            yield Gap(_CONTENTS["evaluation"], "evaluated with --pehe-only", evaluate), False
+
+    def _gap(self, folder: str, target: Target) -> Gap:
+        """An outdated result keeps its own command, with its flags, if that command was for this target."""
+        command = self._run.door.step(COMMANDS[folder], target.options)
+        if (outdated := self._outdated.get(folder)) is None:
+            return Gap(_CONTENTS[folder], "not run yet", command)
+        manifest = self._run.condition(folder).manifest
+        made_for = Target.from_dict(manifest.settings if manifest else {})
+        return outdated if made_for == target else replace(outdated, command=command)

@@ -1,0 +1,229 @@
+"""`analyze`: every stage from a file to its report, through an ordinary run. What is current is kept."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from orthosurv_cli.analysis.settings import EffectSettings, ScoreChoice, SummarySettings
+from orthosurv_cli.artifacts.cohort_files import read_description
+from orthosurv_cli.artifacts.effects_record import EFFECTS, EffectsRecord
+from orthosurv_cli.artifacts.learner_files import effect_name, scores_name
+from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.artifacts.run_findings import RunFindings
+from orthosurv_cli.base.errors import ArtifactError, InputError, OrthosurvError
+from orthosurv_cli.base.feedback import note
+from orthosurv_cli.base.notices import Notice, announce, collected
+from orthosurv_cli.base.plain import plain
+from orthosurv_cli.cohort.survey import survey
+from orthosurv_cli.files.digests import file_digest
+from orthosurv_cli.files.importing import ImportSettings
+from orthosurv_cli.files.reading import read_table
+from orthosurv_cli.reporting.answers import in_brief
+from orthosurv_cli.reporting.findings import matching
+from orthosurv_cli.reporting.notices.selection import joined_by_learner, main_notices
+from orthosurv_cli.reporting.notices.wording import stored_notices
+from orthosurv_cli.reporting.terminal.whole_study import ask_for_columns
+from orthosurv_cli.reporting.words import Words
+from orthosurv_cli.results.batches import Analyzed
+from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
+from orthosurv_cli.scores.target import Target, learner_name, parse_learners
+from orthosurv_cli.stages import (
+    diagnose,
+    evaluate,
+    fit_nuisance,
+    fit_second_stage,
+    import_data,
+    predict,
+    pseudo_outcomes,
+    report,
+    summarize,
+)
+
+_STEPS = {
+    "import": "Reading and checking the file",
+    "fit-nuisance": "Modelling treatment, the event and censoring",
+    "diagnose": "Checking overlap and balance",
+    "summarize": "Estimating the average effect",
+    "fit-second-stage": "Learning how the effect varies",
+    "predict": "Estimating each patient's effect",
+    "evaluate": "Validating on held-out patients",
+    "report": "Drawing the report",
+}
+_PREDICTED_COLUMNS = {
+    "row",
+    "horizon",
+    "estimate",
+    "ci_low",
+    "ci_high",
+    "support",
+    "low_support",
+    "learner",
+    "estimand",
+    "id",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    all_covariates: bool = False
+    horizon: tuple[float, ...] = ()
+    estimand: str | None = None
+    learner: tuple[str, ...] = ()
+    by: tuple[str, ...] = field(default=(), metadata={"joined": True})
+    title: str | None = None
+    time_unit: str | None = None
+    seed: int = 0
+
+
+def run(
+    run_directory: RunDirectory,
+    reading: ImportSettings,
+    settings: Settings,
+    to_edit: Callable[[dict[str, Any]], str],
+    threads: int | None = None,
+) -> Analyzed:
+    """`to_edit` spells the command to offer, with these flags added, where no covariates were chosen."""
+    if not reading.has_chosen_covariates(settings.all_covariates):
+        columns = survey(read_table(Path(reading.file), reading, reading.expected_columns), reading)
+        raise InputError(ask_for_columns(columns, reading, to_edit))
+    chain = _Chain(run_directory, reading, settings, threads)
+    try:
+        with collected(alone=True) as heard:  # they are given together at the end, each once
+            chain.bring_up_to_date()
+    except OrthosurvError:
+        announce(*main_notices(heard))  # one of them may be the cause
+        raise
+    return chain.conclusion()
+
+
+class _Chain:
+    """Each stage gets the settings that its own command would, so the two reuse each other's work."""
+
+    def __init__(self, run: RunDirectory, reading: ImportSettings, settings: Settings, threads: int | None) -> None:
+        self._run, self._reading, self._threads = run, reading, threads
+        estimand, seed = settings.estimand, settings.seed
+        self._nuisance = fit_nuisance.Settings(horizon=settings.horizon, seed=seed)
+        self._effect = EffectSettings(learner=settings.learner, estimand=estimand, seed=seed)
+        self._target = self._effect.target
+        self._learners = parse_learners(settings.learner or ["auto"], self._target, self._nuisance.ties)
+        averaged = tuple(
+            text for text in settings.learner if text.casefold() == "all" or learner_name(text) != "plugin"
+        )
+        self._summary = SummarySettings(learner=averaged, estimand=estimand, by=settings.by, seed=seed)
+        self._diagnosis = ScoreChoice(learner=tuple(text for text in averaged if ":" in text), estimand=estimand)
+        self._report = report.Settings(title=settings.title, time_unit=settings.time_unit)
+        self._stages = [effect_name(self._target, name) for name in self._learners]
+        self._steps: dict[str, str] = {}
+        self._notices: list[Notice] = []
+        _refuse_to_overwrite(run, reading.file)
+
+    def bring_up_to_date(self) -> None:
+        run, threads, effect = self._run, self._threads, self._effect
+        self._step("import", self._is_imported(), lambda: import_data.run(run, self._reading))
+        self._summary.check_covariates([covariate.name for covariate in read_description(run.open("data")).covariates])
+        self._step(
+            "fit-nuisance",
+            self._has("nuisance", self._nuisance),
+            lambda: fit_nuisance.run(run, self._nuisance, threads),
+        )
+        self._step(
+            "diagnose", self._has("diagnostics", self._diagnosis), lambda: diagnose.run(run, self._diagnosis, threads)
+        )
+        self._step("summarize", self._has("summary", self._summary), lambda: summarize.run(run, self._summary, threads))
+        outdated = tuple(text for name, text in self._learners.items() if not self._is_fitted(name, text))
+        self._step("fit-second-stage", not outdated, lambda: self._fit(replace(effect, learner=outdated)))
+        inputs = {name: run.open(name).manifest.fingerprint for name in ("data", "nuisance", *self._stages)}
+        record = EffectsRecord.read(run)
+        self._notices = stored_notices(vars(record), []) if record else []
+        is_predicted = record is not None and record.inputs == inputs and record.is_of_the_file(run)
+        self._step("predict", is_predicted, lambda: self._predict(inputs))
+        checks = evaluate.Settings(learner=tuple(self._learners), estimand=self._target.estimand.name, seed=effect.seed)
+        self._step("evaluate", self._has("evaluation", checks), lambda: evaluate.run(run, checks, threads))
+        is_drawn = (
+            self._has("report", self._report)
+            and run.open("report").manifest.inputs.keys() == RunFindings(run).current.keys()
+        )
+        self._step("report", is_drawn, lambda: report.run(run, self._report))
+
+    def conclusion(self) -> Analyzed:
+        found = RunFindings(self._run)
+        findings = found.findings()
+        (results,) = matching(findings.targets, target=self._target)
+        assert results.summary
+        notices = [notice for one in found.steps(self._target, self._stages) for notice in one.notices] + self._notices
+        return Analyzed(
+            answer=in_brief(findings, results, Words.of(findings.data.labels, self._report.time_unit)),
+            average=results.summary.average,
+            run=str(self._run.root),
+            report=str(self._run.root / "report" / report.PAGE),
+            effects=str(self._run.root / EFFECTS),
+            steps=self._steps,
+            notices=joined_by_learner(main_notices(notices)),
+        )
+
+    def _step(self, stage: str, is_current: bool, work: Callable[[], object]) -> None:
+        self._steps[stage] = "kept" if is_current else "computed"
+        note(f"[{len(self._steps)}/{len(_STEPS)}] {_STEPS[stage]}{': up to date' * is_current}")
+        if not is_current:
+            work()
+
+    def _has(self, name: str, settings: Any, apart_from: Collection[str] = ()) -> bool:
+        """Whether the artifact is current and was made with these settings. A user's function may have been edited."""
+        artifact = self._run.open_if_current(name)
+        if artifact is None or any(":" in text for text in getattr(settings, "learner", None) or ()):
+            return False
+        stored, wanted = _meaning(artifact.manifest.settings), _meaning(plain(settings))
+        return all(stored.get(key) == value for key, value in wanted.items() if key not in apart_from)
+
+    def _is_imported(self) -> bool:
+        path = Path(self._reading.file)
+        if not (self._has("data", self._reading, apart_from=["file"]) and path.is_file()):
+            return False
+        source = read_description(self._run.open("data")).source
+        return source is not None and (source.file, source.sha256) == (path.name, file_digest(path))
+
+    def _is_fitted(self, name: str, text: str) -> bool:
+        own = self._effect.for_one(name, text)
+        is_scored = name == "plugin" or self._has(scores_name(self._target, name), own.scoring)
+        return is_scored and self._has(effect_name(self._target, name), own)
+
+    def _fit(self, settings: EffectSettings) -> None:
+        names = {text: name for name, text in self._learners.items() if text in settings.learner and name != "plugin"}
+        if unscored := tuple(
+            text
+            for text, name in names.items()
+            if not self._has(scores_name(self._target, name), settings.for_one(name, text).scoring)
+        ):
+            pseudo_outcomes.run(self._run, replace(settings.scoring, learner=unscored), self._threads)
+        fit_second_stage.run(self._run, settings, self._threads)
+
+    def _predict(self, inputs: dict[str, str]) -> None:
+        out = self._run.root / EFFECTS
+        settings = predict.Settings(None, str(out), learner=tuple(self._learners), estimand=self._effect.estimand)
+        self._notices = predict.run(self._run, settings, threads=self._threads).notices
+        EffectsRecord(file_digest(out), inputs, plain(self._notices)).write(self._run)
+
+
+def _meaning(settings: dict[str, Any]) -> dict[str, Any]:
+    """With defaults filled in, and order taken out where it has none."""
+    filled = {"estimand": settings.get("estimand") or Target().estimand.name}
+    filled |= {"clip": DEFAULT_CLIP} if settings.get("clip") is None else {}
+    horizons = settings.get("horizon")
+    return settings | filled | ({"horizon": sorted(set(horizons))} if isinstance(horizons, list) else {})
+
+
+def _refuse_to_overwrite(run: RunDirectory, source: str) -> None:
+    """effects.csv is replaced only if it holds predictions and nothing else."""
+    path = run.root / EFFECTS
+    if not path.exists():
+        return
+    header = ""
+    if path.is_file() and not (Path(source).exists() and path.samefile(source)):
+        with path.open(encoding="utf-8", errors="replace") as file:
+            header = file.readline(1000).strip()
+    if not {"row", "horizon", "estimate"} <= set(header.split(",")) <= _PREDICTED_COLUMNS:
+        raise ArtifactError(
+            f"{path} holds something other than predictions, and would be overwritten. Move it, or choose another "
+            f"--run."
+        )

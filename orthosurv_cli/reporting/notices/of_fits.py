@@ -1,0 +1,52 @@
+"""Notices from fitting the nuisances and the second stages, and from predicting with them."""
+
+from orthosurv_cli.base.doors import option
+from orthosurv_cli.base.notices import Notice
+from orthosurv_cli.reporting.notices.templates import Sentence, filled
+
+_SEE = " See: {remedy}"
+
+
+def _biased_ties(notice: Notice) -> str:
+    return filled(
+        "{method} overstates the chance of staying uncensored when times are tied. {remedy} is unbiased.",
+        notice,
+        method=option("ties", "method1"),
+    )
+
+
+def _earlier_floor(notice: Notice) -> str:
+    earlier = option("clip", notice.facts["clip"])
+    return filled(
+        "{learner}'s table is remade with its earlier {earlier}. For the default: {remedy}", notice, earlier=earlier
+    )
+
+
+SENTENCES: dict[str, Sentence] = {
+    "many_levels": "'{covariate}' has {levels} levels. The models tell its {kept} most frequent apart and treat the "
+    "other {pooled_rows:,} rows as one level.",
+    "past_follow_up": "Horizon {horizon:time} is past follow-up in the {arm} arm, which ends at {end:time}. "
+    "Results there are extrapolation.",
+    "thin_horizon": "At horizon {horizon:time} the {arm} arm has had {events:,} events and has {at_risk:,} still at "
+    "risk. With so few, estimates are rough and intervals can be too narrow.",
+    "fewer_folds": "There are only {folds} {scarce}, so {folds} folds are used, not {usual}.",
+    "biased_ties": _biased_ties,
+    "known_propensity_used": "The study's known propensity is used, not the one in {table}.",
+    "supplied_without_folds": "{table} has no 'fold' column. "
+    "Intervals hold only if no row trained the model that predicts it.",
+    "extreme_propensities": "Poor treatment overlap: {share:.0%} of rows have a propensity outside 0.05 to 0.95 "
+    "({share_very_low:.0%} outside 0.01 to 0.99). The average over everybody (DR) leans on extrapolation; {remedy} "
+    "describes those who could get either treatment.",
+    "worse_than_no_covariates": "The {nuisance} model predicts held-out rows worse than no covariates would (loss "
+    "{loss:.4g} against {baseline_loss:.4g}). It is overfitted or miscalibrated, or its rows are out of order.",
+    "collapsed_weights": "{learner} at horizon {horizons:times}: the weights have collapsed onto a few rows, so "
+    "estimates are unreliable." + _SEE,
+    "many_floored": "{learner} at horizon {horizons:times}: up to {share:.0%} of rows meet the floor, and so rely on "
+    "the event model alone." + _SEE,
+    "earlier_floor": _earlier_floor,
+    "rho_replaced": "{learner} at horizon {horizons:times}: too few rows carry ρ to fit with it, so the second stage "
+    "uses its expectation f there. The target is the same, but errors in the fitted weights are not corrected.",
+    "low_support": "{rows:,} of {of:,} rows are flagged low_support at some horizon: the data hold few such patients "
+    "in one of the arms, or none with such values. Those estimates rest on extrapolation.",
+    "no_patient_intervals": "No intervals at horizon {horizons:times}: it is before the first event or past follow-up.",
+}

@@ -1,0 +1,132 @@
+"""Notices from the diagnosis, the summary and the evaluation, and about their figures."""
+
+from typing import Any
+
+from orthosurv_cli.base.doors import option
+from orthosurv_cli.base.names import ARM_NAMES
+from orthosurv_cli.base.notices import Notice
+from orthosurv_cli.base.phrases import at_horizons, listed, number
+from orthosurv_cli.base.thresholds import LOW_CHANCE
+from orthosurv_cli.reporting.notices.templates import Sentence, filled
+from orthosurv_cli.results.caveats import CAVEATS
+from orthosurv_cli.results.diagnosis import Driver
+
+_CONSEQUENCES = {
+    "treatment": "What is said of such patients rests on few of them, or on the event model.",
+    "censoring": "What is said of such patients that late rests on few of them, or on the event model.",
+    "survival": "Few like them are left to learn the later hazards from.",
+}
+
+
+def _who_lacks_overlap(facts: dict[str, Any]) -> str:
+    kind, horizons = facts["kind"], facts["horizons"]
+    arm = "one of the arms" if facts["arm"] is None else f"the {ARM_NAMES[facts['arm']]} arm"
+    outcome = {
+        "treatment": "being",
+        "censoring": f"staying uncensored until {number(horizons[0])}",
+        "survival": f"surviving until {number(horizons[0])}",
+    }[kind]
+    place = "" if kind == "treatment" else f" {at_horizons(horizons)}"
+    text = (
+        f"Poor {kind} overlap{place}: {facts['share']:.0%} of patients have under a {LOW_CHANCE:.0%} "
+        f"chance of {outcome} in {arm}."
+    )
+    if facts["driver"]:
+        driver = Driver.from_dict(facts["driver"])
+        where = driver.where if len(driver.where) <= 80 else driver.where[:80] + "…"
+        treated = f", {driver.treated:,} of them treated" if kind == "treatment" else ""
+        text += (
+            f" The covariate behind it is {driver.covariate!r}: the share is {driver.share_low_there:.0%} where "
+            f"it is {where!r} ({driver.rows:,} patients{treated}) and {driver.share_low_elsewhere:.0%} elsewhere."
+        )
+    return text
+
+
+def _low_overlap(notice: Notice) -> str:
+    return f"{_who_lacks_overlap(notice.facts)} {_CONSEQUENCES[notice.facts['kind']]}"
+
+
+def _low_overlap_in_average(notice: Notice) -> str:
+    facts = notice.facts
+    sentences = [_who_lacks_overlap(facts)]
+    if facts["leaning"]:
+        sentences.append(
+            f"For such patients the {', '.join(facts['leaning'])} average rests on few of them or on the event model."
+        )
+        sentences.append(_too_narrow(facts.get("understated")))
+    else:
+        sentences.append(
+            f"The {', '.join(facts['asked'])} average gives such patients little weight, so says little of them."
+        )
+    if steadier := facts.get("steadier"):
+        sentences.append(f"{option('learner', steadier['learner'])} describes {steadier['population']}.")
+    return " ".join([*sentences, filled("See: {remedy}", notice)])
+
+
+def _too_narrow(errors: dict[str, Any] | None) -> str:
+    if errors is None:
+        return "Its interval can be too narrow."
+    size = "larger than the estimand's range" if errors["implied"] is None else f"of {errors['implied']:.2g}"
+    return (
+        f"Its interval is likely too narrow: at horizon {number(errors['horizon'])} the standard error is "
+        f"{errors['std_error']:.2g}, but the nuisances imply one {size}."
+    )
+
+
+def _doubtful_average(notice: Notice) -> str:
+    places = (
+        f"{place['learner']} {at_horizons(place['horizons'])}" for place in (notice.facts, *notice.facts["elsewhere"])
+    )
+    return f"{'; '.join(places)}: {CAVEATS[notice.facts['caveat']]}."
+
+
+def _unreliable(parts: str) -> Sentence:
+    def sentence(notice: Notice) -> str:
+        clauses = (
+            f"In {listed([repr(name) for name in one['names']], 3)} {at_horizons(one['horizons'])}, "
+            f"{CAVEATS[one['caveat']]}."
+            for one in notice.facts["found"]
+        )
+        return " ".join([filled(f"Some {parts} are unreliable.", notice), *clauses])
+
+    return sentence
+
+
+def _of_a_model(finding: str) -> Sentence:
+    """Without a remedy, the model at fault is a propensity that the user stated."""
+
+    def sentence(notice: Notice) -> str:
+        advice = "Try another model: {remedy}" if notice.remedy else "Check the {--propensity} that you gave."
+        advice = "Poor treatment overlap can do that." if notice.facts.get("has_low_overlap") else advice
+        return filled(f"{finding} {advice}", notice)
+
+    return sentence
+
+
+SENTENCES: dict[str, Sentence] = {
+    "low_overlap": _low_overlap,
+    "low_overlap_in_average": _low_overlap_in_average,
+    "no_supported_horizon": "The data support no horizon: {reason}.",
+    "past_supported_horizon": "Results {horizons:at_horizons} lie past the last horizon that the data support, "
+    "{last:time}: {reason}.",
+    "imbalance": _of_a_model(
+        "After {weights} weighting the arms still differ in {terms} of {of} terms, most in {worst!r} "
+        "({difference:+.2f} standard deviations)."
+    ),
+    "miscalibrated": _of_a_model(
+        "The {nuisance} model is miscalibrated: in one bin the observed share is {gap:.2f} from the predicted one."
+    ),
+    "doubtful_average": _doubtful_average,
+    "unreliable_subgroups": _unreliable("subgroups of {covariate!r}"),
+    "unreliable_terms": _unreliable("terms of the projection"),
+    "no_projection": "{learner} {horizons:at_horizons} has no projection: its weights leave too little information on "
+    "some of the terms. Name fewer covariates, or try {remedy}.",
+    "no_held_out_checks": "No held-out checks of {estimand} {horizons:at_horizons}: {caveat:caveat}.",
+    "doubtful_held_out_checks": "In the held-out checks of {estimand} {horizons:at_horizons}, {caveat:caveat}.",
+    "not_validated": "The second stage of {learner} for {estimand} is not validated: {--preset} holds out too few "
+    "rows. Refit without it.",
+    "not_evaluated": "Not evaluated: {reason}",
+    "missing_glyphs": "The figures' font lacks some characters of your labels. "
+    "The page and the SVG files have them all.",
+    "too_many_pages": "Only {drawn} of the {figure} figure's {pages:,} pages are drawn. The tables are whole.",
+}

@@ -1,0 +1,41 @@
+"""Which notices a reader of the whole study needs, where several steps say the same."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from orthosurv_cli.base.notices import Notice
+from orthosurv_cli.reporting.notices.wording import worded
+
+# About one kind of overlap, the best informed first: the summary's says what it means for the answer.
+_ON_OVERLAP = ("low_overlap_in_average", "low_overlap", "extreme_propensities")
+# A covariate that is an outcome spoils every result, while a column that was left out has been dealt with.
+_RANKS = {"equals_follow_up": -1, "follows_follow_up": -1, "named_like_outcome": -1, "covariate_left_out": 1}
+
+
+def main_notices(notices: Sequence[Notice]) -> list[Notice]:
+    """Each once, the gravest first. Where several steps report one kind of it, the best informed speaks."""
+    speakers: dict[str, str] = {}
+    overlap = [
+        notice
+        for code in _ON_OVERLAP
+        for notice in notices
+        if notice.code == code and speakers.setdefault(notice.facts["kind"], code) == code
+    ]
+    ordered = overlap + [notice for notice in notices if notice.code not in _ON_OVERLAP]
+    return distinct(sorted(ordered, key=lambda notice: _RANKS.get(notice.code, 0)))
+
+
+def joined_by_learner(notices: Sequence[Notice]) -> list[Notice]:
+    """Those that say the same of several learners become one."""
+    alike: dict[str, list[Notice]] = {}
+    for notice in notices:
+        alike.setdefault(worded(_about(notice, "")), []).append(notice)
+    return [_about(own[0], ", ".join(notice.facts.get("learner", "") for notice in own)) for own in alike.values()]
+
+
+def distinct(notices: Iterable[Notice]) -> list[Notice]:
+    return list({worded(notice): notice for notice in notices}.values())
+
+
+def _about(notice: Notice, learner: str) -> Notice:
+    return replace(notice, facts=notice.facts | {"learner": learner}) if "learner" in notice.facts else notice

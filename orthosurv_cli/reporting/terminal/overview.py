@@ -1,0 +1,56 @@
+"""What `import` prints."""
+
+from orthosurv_cli.base.phrases import counted, listed
+from orthosurv_cli.reporting.terminal.text import cell, table
+from orthosurv_cli.results.overview import CovariateValues, Overview
+
+
+def render(result: Overview) -> str:
+    labels, source = result.labels, result.source
+    of_all = f" of {source.rows:,}" if result.left_out.rows else ""
+    arms = [
+        [role, arm.label, arm.rows, arm.events, arm.censorings, *vars(arm.follow_up).values()]
+        for role, arm in zip(("treated", "control"), result.arms, strict=True)
+    ]
+    covariates = [
+        [covariate.name, covariate.kind, covariate.missing, values_in_short(covariate)]
+        for covariate in result.covariates
+    ]
+    sections = [
+        "\n".join(map(cell, [f"Imported {result.rows:,}{of_all} rows from {source.file}.", *_roles(result)])),
+        table(["arm", labels.treatment, "rows", "events", "censored", "min time", "median", "max"], arms),
+        table(["covariate", "kind", "missing", "values"], covariates)
+        if covariates
+        else "No covariates: nothing is adjusted for, and only an average effect can be estimated.",
+    ]
+    return "\n\n".join(sections)
+
+
+def _roles(result: Overview) -> list[str]:
+    labels, left_out = result.labels, result.left_out
+    censoring = f"; censored where it is {listed(labels.censoring_values)}"
+    lines = {
+        "Time": f"{labels.time}, in {labels.time_unit or 'its own unit'}",
+        "Event": f"where {labels.event} is {listed(labels.event_values)}"
+        + (censoring if labels.censoring_values else "; nobody is censored"),
+        "Recorded ties": labels.censored,
+        "Id": labels.id,
+        "Clusters": labels.cluster and f"{result.clusters:,}, by {labels.cluster}",
+        "Weights": labels.weight,
+        "Known propensity": labels.propensity,
+        "Left out, in other arms": _tally(left_out.other_arms),
+        "Left out, invalid": left_out.invalid
+        and f"{counted(left_out.invalid_rows, 'row')}: {_tally(left_out.invalid)}",
+        "Columns left out": listed(list(left_out.covariates)),
+    }
+    return [f"{title}: {text}" for title, text in lines.items() if text]
+
+
+def _tally(counts: dict[str, int]) -> str:
+    return listed([f"{name} ({counted(rows, 'row')})" for name, rows in counts.items()])
+
+
+def values_in_short(covariate: CovariateValues) -> str:
+    if covariate.levels is not None:
+        return listed([level[:30] for level in covariate.levels], 6)
+    return f"{cell(covariate.min)} to {cell(covariate.max)}, mean {cell(covariate.mean)}"

@@ -1,0 +1,150 @@
+"""What `summarize` prints."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from orthosurv_cli.base.doors import option
+from orthosurv_cli.reporting.findings import matching
+from orthosurv_cli.reporting.terminal.text import cell, table
+from orthosurv_cli.results.estimates import Interval
+from orthosurv_cli.results.summary import Average, Importance, ProjectionTerm, Subgroup, Summary
+
+_CURVE_LINES = 5
+_ESTIMATE = ["estimate", "std. error", "95% interval"]
+
+
+def render(result: Summary) -> str:
+    sections = (_averages, _subgroups, _projection, _other_averages, _curves, _importance)
+    return "\n\n".join(filter(None, (section(result) for section in sections)))
+
+
+def _like(value: float, line: Interval) -> str | None:
+    """Rounded to where the line's standard error has two digits."""
+    if math.isnan(value):
+        return None
+    decimals = max(1 - math.floor(math.log10(line.std_error)), 0) if line.has_interval else math.inf
+    return f"{value:.{decimals}f}" if decimals < 8 else cell(float(f"{value:.3g}"))
+
+
+def _estimate(line: Interval) -> list[str | None]:
+    estimate, error, low, high = (
+        _like(value, line) for value in (line.estimate, line.std_error, line.ci_low, line.ci_high)
+    )
+    return [estimate, error, f"{low} to {high}" if error else "none"]
+
+
+def _with_caveats(
+    header: list[str], rows: list[list[Any]], lines: Sequence[Average | Subgroup | ProjectionTerm | Importance]
+) -> str:
+    if not any(line.caveats for line in lines):
+        return table(header, rows)
+    notes = (", ".join(line.caveats).replace("_", " ") for line in lines)
+    return table([*header, "caveats"], [[*row, note] for row, note in zip(rows, notes, strict=True)])
+
+
+def _p_value(value: float) -> str | None:
+    return None if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def _averages(result: Summary) -> str:
+    lines, labels = result.average, result.labels
+    raw = {line.horizon: line.estimate for line in result.unadjusted}
+    text = f"Average {result.quantity}"
+    if result.target.estimand.is_area:
+        text += f", in {cell((labels and labels.time_unit) or 'the units of the data')}"
+    text += f"\n{result.rows:,} patients" + (f" in {result.clusters:,} clusters" if result.clusters else "")
+    text += ", with sampling weights" if result.is_weighted else ""
+    if labels:
+        text += cell(f"; treated is {labels.treatment} = {labels.treated}, control is {labels.control}")
+    rows = [[line.learner, line.horizon, *_estimate(line), _like(raw[line.horizon], line)] for line in lines]
+    text += f"\n\n{_with_caveats(['learner', 'horizon', *_ESTIMATE, 'unadjusted'], rows, lines)}\n"
+    for line in {line.learner: line for line in lines}.values():
+        name = line.learner + (f" (here {line.weighting})" if line.weighting != line.learner else "")
+        text += f"\n{name} describes {cell(line.population)}."
+    return text
+
+
+def _other_averages(result: Summary) -> str:
+    horizon = result.unadjusted[-1].horizon
+    lines = [line for line in result.other_averages if line.horizon == horizon]
+    if not lines:
+        return ""
+    rows = [[line.learner + "*" * bool(line.caveats), *_estimate(line)[::2], line.population] for line in lines]
+    text = f"Other populations at horizon {cell(horizon)}\n"
+    text += table(["learner", "estimate", "95% interval", "population"], rows)
+    return text + (
+        f"\n* has caveats; ask for it with {option('learner')} to see them."
+        if any(line.caveats for line in lines)
+        else ""
+    )
+
+
+def _subgroups(result: Summary) -> str:
+    parts = []
+    for test in result.subgroup_tests:
+        lines = matching(result.subgroups, learner=test.learner, horizon=test.horizon, covariate=test.covariate)
+        rows = [[line.group, f"{line.rows:,}", f"{line.events:,}", *_estimate(line)] for line in lines]
+        verdict = "too few groups have enough data to compare"
+        if not math.isnan(test.p_value):
+            among = "groups" if test.groups_tested == test.groups else f"{test.groups_tested} groups with enough data"
+            verdict = f"p-value {_p_value(test.p_value)} for no difference between the {among}"
+        title = f"By {cell(test.covariate)}, {test.learner} at horizon {cell(test.horizon)}: {verdict}"
+        parts.append(f"{title}\n{_with_caveats([test.covariate, 'patients', 'events', *_ESTIMATE], rows, lines)}")
+    return "\n\n".join(parts)
+
+
+def _projection(result: Summary) -> str:
+    lines = result.projection
+    if not lines:
+        return ""
+    rows = [
+        [
+            line.learner,
+            line.horizon,
+            line.term + (f" (against {line.reference})" if line.reference else ""),
+            *_estimate(line),
+            _p_value(line.p_value),
+        ]
+        for line in lines
+    ]
+    header = ["learner", "horizon", "term", *_ESTIMATE, "p-value"]
+    return f"Best linear projection: the change per unit of each term\n{_with_caveats(header, rows, lines)}"
+
+
+def _curves(result: Summary) -> str:
+    curves = result.curves[0]
+    count, rows = len(curves.times), []
+    for index in sorted({math.ceil(count * part / _CURVE_LINES) - 1 for part in range(1, _CURVE_LINES + 1)}):
+        row: list[float | str | None] = [curves.times[index]]
+        for arm in (curves.control, curves.treated):
+            estimate, low, high, raw = (
+                line[index] for line in (arm.estimate, arm.band_low, arm.band_high, arm.kaplan_meier)
+            )
+            band = "" if math.isnan(low) else f" ({low:.3f} to {high:.3f})"
+            row += [
+                None if math.isnan(estimate) else f"{estimate:.3f}{band}",
+                None if math.isnan(raw) else f"{raw:.3f}",
+            ]
+        rows.append(row)
+    title = f"Adjusted survival of {curves.population}, with simultaneous 95% bands"
+    title += " (in part extrapolated)" if curves.is_extrapolated else ""
+    return f"{title}\n{table(['time', 'control', 'Kaplan-Meier', 'treated', 'Kaplan-Meier'], rows)}"
+
+
+def _importance(result: Summary) -> str:
+    if not result.importance:
+        return "Variable importance: not judged, for want of events, effective patients or covariates."
+    subject = "the effect" if result.target.arm is None else "the outcome"
+    title = f"Variable importance, under {result.importance[0].learner} weights"
+    judged = {line.horizon for line in result.importance}
+    if skipped := [cell(line.horizon) for line in result.unadjusted if line.horizon not in judged]:
+        title += f" (too little data at horizon {', '.join(skipped)})"
+    lines = [line for line in result.importance if line.rank]
+    rows = [
+        [line.horizon, line.rank, line.covariate, f"{line.importance:.3g}", _p_value(line.p_value)] for line in lines
+    ]
+    if not rows:
+        return f"{title}: no covariate stands out from noise. That does not show that {subject} is the same for all."
+    header = ["horizon", "rank", "covariate", f"sd of {subject} along it", "adjusted p-value"]
+    return f"{title}: only covariates that stand out from noise\n{_with_caveats(header, rows, lines)}"

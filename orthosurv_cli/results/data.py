@@ -1,0 +1,81 @@
+"""What is known of a cohort besides its rows."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from orthosurv_cli.base.notices import Notice
+from orthosurv_cli.results.records import Record, optional
+
+
+@dataclass(frozen=True)
+class Covariate(Record):
+    """What training saw of one column; new rows are read against it."""
+
+    name: str
+    kind: Literal["numeric", "categorical"]
+    levels: tuple[str, ...] = ()
+    has_missing: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Record):
+    file: str
+    sha256: str | None  # None for a table that was passed in Python
+    rows: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Labels(Record):
+    """The column that plays each part, and the values read as event, censoring and each arm."""
+
+    time: str
+    time_unit: str | None
+    event: str
+    event_values: list[str]
+    censoring_values: list[str]
+    treatment: str
+    treated: str
+    control: str
+    id: str | None = None
+    cluster: str | None = None
+    weight: str | None = None
+    censored: str | None = None
+    propensity: str | float | None = None  # a column, or the known constant
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeftOut(Record):
+    rows: int
+    other_arms: dict[str, int]  # label to rows
+    invalid_rows: int
+    invalid: dict[str, int]  # fault to rows; a row may have several
+    covariates: dict[str, str]  # name to reason
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataDescription(Record):
+    rows: int
+    covariates: list[Covariate]
+    ranges: dict[str, list[float]]  # of each number
+    rare_levels: dict[str, list[str]]
+    notices: list[Notice] = field(default_factory=list)
+    # Of an imported study:
+    source: Source | None = optional()
+    labels: Labels | None = optional()
+    left_out: LeftOut | None = optional()
+    # Of a simulation:
+    scenario: str | None = optional()
+    low_overlap: list[str] | None = optional()
+    horizons: list[float] | None = optional()
+    rmst_horizon: float | None = optional()
+    test_rows: int | None = optional()
+    treated: int | None = optional()
+    events: int | None = optional()
+
+    @property
+    def id_column(self) -> str | None:
+        return self.labels.id if self.labels else None
+
+    @property
+    def has_known_propensity(self) -> bool:
+        return self.labels is not None and self.labels.propensity is not None

@@ -1,0 +1,51 @@
+"""A study as it was read."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from orthosurv_cli.base.notices import Notice
+from orthosurv_cli.results.data import Labels, LeftOut, Source
+from orthosurv_cli.results.records import Record, optional
+
+
+@dataclass(frozen=True, kw_only=True)
+class Times(Record):
+    min: float
+    median: float
+    max: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counts(Record):
+    rows: int
+    events: int
+    censorings: int
+    follow_up: Times
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArmCounts(Counts):
+    arm: int
+    label: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class CovariateValues(Record):
+    name: str
+    missing: int
+    kind: Literal["numeric", "categorical"]
+    levels: list[str] | None = optional()
+    min: float | None = optional()
+    mean: float | None = optional()
+    max: float | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overview(Counts):
+    source: Source
+    labels: Labels
+    left_out: LeftOut
+    arms: list[ArmCounts]  # treated first
+    clusters: int | None
+    covariates: list[CovariateValues]
+    notices: list[Notice]
