@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import click
+import pandas as pd
 import pytest
 from commands import invoke
 
@@ -15,9 +16,13 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = {name: orthosurv.get_command(None, name) for name in orthosurv.list_commands(None)}
 
 
+def code_in(text, *languages):
+    return "\n".join(code for language, code in re.findall(r"```(\w*)\n(.*?)```", text, re.S) if language in languages)
+
+
 def typed_commands(text):
-    blocks = re.findall(r"```(?:sh|bash|console)?\n(.*?)```", text, re.S)
-    lines = "\n".join(blocks).replace("\\\n", " ").splitlines()
+    lines = code_in(text, "", "sh", "bash", "console").replace("\\\n", " ").splitlines()
+    lines = [line.removeprefix("$ ") for line in lines]
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("orthosurv ")]
 
 
@@ -50,11 +55,37 @@ def test_every_flag_is_documented():
     assert {flag for flag in flags if flag.startswith("--")} - documented == set()
 
 
-def test_the_readmes_real_study_runs_as_typed(tmp_path, monkeypatch):
+def test_the_readmes_real_study_runs_as_typed_by_each_way(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    section = (ROOT / "README.md").read_text(encoding="utf-8").split("## A real study")[1].split("\n## ")[0]
-    results = [invoke(*words) for words in typed_commands(section)]
-    assert [result.stderr for result in results if result.exit_code] == []
-    assert any("treatment overlap" in result.stderr for result in results)
-    assert len((tmp_path / "data/effects.csv").read_text().splitlines()) == 1 + 2982
+    text = (ROOT / "README.md").read_text(encoding="utf-8").split("## A real study")[1].split("## A simulation")[0]
+    results = {words[0]: invoke(*words) for words in typed_commands(text)}
+    assert [result.stderr for result in results.values() if result.exit_code] == []
+    assert "treatment overlap" in results["diagnose"].stderr
     assert (tmp_path / "data/run/report/index.html").exists()
+
+    names = {}
+    exec(code_in(text, "python"), names)
+    average = names["model"].summarize().average[0]
+    claimed = re.search(r"adjusted difference is (\S+) \(95% interval (\S+) to (\S+)\)", text).groups()
+    assert [round(100 * value, 1) for value in (average.estimate, average.ci_low, average.ci_high)] == [
+        float(value) for value in claimed
+    ]
+    assert all(value.lstrip("+") in results["analyze"].stdout for value in claimed)
+    assert list(pd.read_csv("data/effects.csv").estimate) == pytest.approx(list(names["effects"].estimate), abs=1e-9)
+
+
+def test_the_python_page_runs_as_typed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(code_in((ROOT / "docs/python.md").read_text(encoding="utf-8"), "python"), names)
+    assert names["model"].predict(names["X"]).shape == (619, 2)
+    assert names["days_gained"].average[-1].ci_low > 0 and (tmp_path / "report.html").exists()
+
+
+def test_the_architecture_page_names_real_places():
+    text = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    places = re.findall(r"`(\w+/[\w/.]*)`", text)
+    assert len(places) > 20
+    assert [
+        place for place in places if not (ROOT / "orthosurv_cli" / place).exists() and not (ROOT / place).exists()
+    ] == []

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from orthosurv_cli.artifacts.manifest import MANIFEST, Manifest
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import ArtifactError
 
 # What orthosurv wrote in a folder, and with which command. Kept apart from the manifest, which may be damaged.
@@ -46,14 +47,16 @@ def entries(folder: Path) -> Iterator[tuple[str, bool]]:
 def refuse_occupied(folder: Path) -> None:
     """The clashes that can be seen before any work is done."""
     if folder.is_symlink() or folder.is_file():
-        raise ArtifactError(f"{folder} is a file or a link, where a folder must go. Move it, or choose another --run.")
+        raise ArtifactError(
+            f"{folder} is a file or a link, where a folder must go. Move it, or choose another {option('run')}."
+        )
     if os.path.lexists(folder / MANIFEST) and MANIFEST not in owned_files(folder):
         raise _in_the_way(folder / MANIFEST)
 
 
 def _in_the_way(path: Path) -> ArtifactError:
     return ArtifactError(
-        f"{path} was not written by orthosurv and would be overwritten. Move it, or choose another --run."
+        f"{path} was not written by orthosurv and would be overwritten. Move it, or choose another {option('run')}."
     )
 
 

@@ -166,10 +166,8 @@ class RunDirectory:
     def read_manifest(self, name: str) -> Condition:
         """What the manifest alone can tell, with no look at inputs or files, and no remedy."""
         path = self.root / name / MANIFEST
-        if not path.is_file():
-            self._finish_interrupted_swap()
         try:
-            key = (name, path.read_bytes())
+            key = (name, self._read_between_swaps(path))
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             if (path.parent / OWNED).exists() and not path.is_file():
                 return Condition("damaged", f"is damaged: {MANIFEST} is missing")
@@ -177,6 +175,18 @@ class RunDirectory:
         if key not in self._parsed:
             self._parsed[key] = _parse(*key)
         return self._parsed[key]
+
+    def _read_between_swaps(self, path: Path) -> bytes:
+        """Where a swap takes two renames, the folder is absent for a moment. Under the lock it never is."""
+        with suppress(OSError):
+            return path.read_bytes()
+        if any((self.root / WORKSPACE).glob("draft-*")):
+            from orthosurv_cli.artifacts.workspace import Workspace
+
+            with suppress(OSError), (workspace := Workspace(self.root)).lock:  # the run may be read-only
+                workspace.clear_abandoned()
+                return path.read_bytes()
+        return path.read_bytes()
 
     def _finish_interrupted_swap(self) -> None:
         """Where a swap takes two renames, wait for the second, or undo the first if its process died."""

@@ -21,7 +21,7 @@ from orthosurv_cli.artifacts.ownership import (
 )
 from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
 from orthosurv_cli.artifacts.workspace import Workspace
-from orthosurv_cli.base.doors import CommandLine, through
+from orthosurv_cli.base.doors import CommandLine, option, through
 from orthosurv_cli.base.errors import ArtifactError
 from orthosurv_cli.base.feedback import note
 from orthosurv_cli.base.notices import Notice
@@ -101,7 +101,7 @@ def _nuisance_fits_data(run: RunDirectory) -> bool:
 
 def _refuse_unreplaceable(run: RunDirectory, name: str) -> None:
     if (found := run.read_manifest(name)).state == "newer":
-        raise ArtifactError(f"{run.root / name} {found.reason}. Upgrade orthosurv, or choose another --run.")
+        raise ArtifactError(f"{run.root / name} {found.reason}. Upgrade orthosurv, or choose another {option('run')}.")
     refuse_occupied(run.root / name)
 
 

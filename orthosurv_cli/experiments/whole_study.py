@@ -51,16 +51,16 @@ _STEPS = {
     "report": "Drawing the report",
 }
 _PREDICTED_COLUMNS = {
+    "id",
     "row",
     "horizon",
+    "learner",
+    "estimand",
     "estimate",
     "ci_low",
     "ci_high",
     "support",
     "low_support",
-    "learner",
-    "estimand",
-    "id",
 }
 
 
@@ -225,5 +225,5 @@ def _refuse_to_overwrite(run: RunDirectory, source: str) -> None:
     if not {"row", "horizon", "estimate"} <= set(header.split(",")) <= _PREDICTED_COLUMNS:
         raise ArtifactError(
             f"{path} holds something other than predictions, and would be overwritten. Move it, or choose another "
-            f"--run."
+            "--run."
         )

@@ -6,6 +6,7 @@ import re
 import zlib
 from pathlib import Path
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.limits import MAX_TEXT_BYTES
 from orthosurv_cli.base.notices import notify
@@ -32,7 +33,7 @@ def read_as_utf8(path: Path, encoding: str | None) -> bytes:
     if (position := raw.find(b"\0")) >= 0:
         raise InputError(
             f"{path} is not plain text: line {_line_of(raw, position)} holds a NUL byte. Save it again as "
-            "CSV or, if it is UTF-16, give --encoding utf-16-le or utf-16-be."
+            f"CSV or, if it is UTF-16, give {option('encoding', 'utf-16-le')} or utf-16-be."
         )
     if not chosen and not raw.isascii():
         try:
@@ -80,7 +81,7 @@ def _convert(path: Path, raw: bytes, encoding: str) -> bytes:
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path} is not {encoding} text: line {_line_of(raw, error.start)} holds the byte "
-            f"{raw[error.start]:#04x}. Give the right --encoding, or save the file as UTF-8."
+            f"{raw[error.start]:#04x}. Give the right {option('encoding')}, or save the file as UTF-8."
         ) from error
     except (LookupError, ValueError) as error:
         raise InputError(
@@ -97,7 +98,7 @@ def _convert_code_page(path: Path, raw: bytes, first_bad: int) -> bytes:
     if encoding is None:
         raise InputError(
             f"{path} is not all UTF-8, nor clearly in one other encoding: line {_line_of(raw, first_bad)} "
-            f"holds the byte {raw[first_bad]:#04x}. Correct that line, or give --encoding, such as cp1252."
+            f"holds the byte {raw[first_bad]:#04x}. Correct that line, or give {option('encoding')}, such as cp1252."
         )
     converted = _convert(path, raw, encoding)
     examples = [sample.decode(encoding, "replace") for sample in samples[:3]]

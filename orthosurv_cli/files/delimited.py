@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import counted, quoted
@@ -172,6 +173,6 @@ def _ragged(path: Path, record: Record, delimiter: str, width: int) -> InputErro
     )
     return InputError(
         f"{path}, line {line} has {counted(len(cells), 'cell')} where the header has {width}: "
-        f"{quoted(delimiter.join(cells))}. {remedy} If the layout was misjudged, give --delimiter or "
-        "--header-row."
+        f"{quoted(delimiter.join(cells))}. {remedy} If the layout was misjudged, give "
+        f"{option('delimiter')} or {option('header_row')}."
     )

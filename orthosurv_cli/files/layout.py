@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.feedback import note
 from orthosurv_cli.base.notices import notify
@@ -43,7 +44,7 @@ def find_header(head: Sequence[Record], expected: Sequence[str], header_row: int
 def no_header(path: Path, header_row: int | None) -> InputError:
     if header_row is None:
         return InputError(f"{path} is empty. It needs a header of column names, and one row per subject.")
-    return InputError(f"{path} has nothing on line {header_row}. Give --header-row the line of the names.")
+    return InputError(f"{path} has nothing on line {header_row}. Give {option('header_row')} the line of the names.")
 
 
 def account_for_titles(path: Path, head: Sequence[Record], header: Record, *, is_given: bool) -> None:
@@ -54,7 +55,7 @@ def account_for_titles(path: Path, head: Sequence[Record], header: Record, *, is
         if numbers >= 2 and _filled((line, cells)) > _filled(header) / 2:
             raise InputError(
                 f"{path} has its column names on line {header[0]}, but line {line} above them looks like "
-                f"data. Move the names to the top, or skip all above them with --header-row {header[0]}."
+                f"data. Move the names to the top, or skip all above them with {option('header_row', header[0])}."
             )
     if above:
         note(f"The header is on line {header[0]}; skipped {counted(len(above), 'line')} of text above it.")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.table import Table
@@ -36,7 +37,9 @@ def read_table(path: Path, options: ReadOptions, expected: Sequence[str], *, onl
         )
     is_workbook = start.startswith(_WORKBOOK_MAGIC)
     if options.sheet is not None and not is_workbook:
-        raise InputError(f"{path} is not a workbook, so it has no sheet {options.sheet!r}. Leave out --sheet.")
+        raise InputError(
+            f"{path} is not a workbook, so it has no sheet {options.sheet!r}. Leave out {option('sheet')}."
+        )
     if is_workbook:
         from orthosurv_cli.files.workbook import read_workbook
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError, missing_extra
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.spelling import name_key
@@ -60,7 +61,8 @@ def read_statistical(path: Path, options: ReadOptions) -> Table:
         raise
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError) as error:
         raise InputError(
-            f"{path} is not a readable {path.suffix} file ({error}). Give its --encoding, or export it as CSV."
+            f"{path} is not a readable {path.suffix} file ({error}). "
+            f"Give its {option('encoding')}, or export it as CSV."
         ) from error
     check_size(path, rows=len(frame))
     columns = []

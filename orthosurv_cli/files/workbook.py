@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError, did_you_mean
 from orthosurv_cli.base.feedback import note
 from orthosurv_cli.base.limits import MAX_SHEET_CELLS, MAX_UNPACKED_BYTES
@@ -97,7 +98,7 @@ def _choose_sheet(path: Path, book: Any, options: ReadOptions, expected: Sequenc
     if len(best) > 1:
         raise InputError(
             f"{path} has several sheets that could hold the data: "
-            f"{quoted_list(sheet.name for sheet in best)}. Choose one with --sheet."
+            f"{quoted_list(sheet.name for sheet in best)}. Choose one with {option('sheet')}."
         )
     if len(scored) > 1:
         note(f"Read the sheet {quoted(best[0].name)}, which has the columns asked for.")

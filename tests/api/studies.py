@@ -25,5 +25,7 @@ def assert_same(found, expected, place="result"):
     elif isinstance(expected, list):
         for index, (one, other) in enumerate(zip(found, expected, strict=True)):
             assert_same(one, other, f"{place}[{index}]")
-    else:
+    elif isinstance(expected, float):
         assert found == pytest.approx(expected, rel=0, abs=1e-9), place
+    else:
+        assert found == expected, place

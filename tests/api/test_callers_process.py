@@ -31,7 +31,7 @@ def state():
         "pools": {pool["filepath"]: pool["num_threads"] for pool in threadpoolctl.threadpool_info()},
         "random": (random.getstate(), pickle.dumps(np.random.get_state())),
         "path": list(sys.path),
-        "matplotlib": dict.copy(matplotlib.rcParams),
+        "matplotlib": list(dict.items(matplotlib.rcParams)),  # looking up the backend would load pyplot
         "process": (dict(os.environ), os.getcwd(), signal.getsignal(signal.SIGINT), list(logging.root.handlers)),
     }
 

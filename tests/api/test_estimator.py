@@ -92,7 +92,9 @@ def test_the_callers_data_are_not_changed(quick):
 
 
 def test_categories_stay_categories_whatever_their_levels(quick):
-    frame = FRAME.assign(code=pd.Categorical(np.arange(400) % 6), band=pd.cut(FRAME.age, 5), mixed=[1, "a"] * 200)
+    frame = FRAME.assign(
+        code=pd.Categorical(np.arange(400) % 6), band=pd.cut(FRAME.age, 5), mixed=pd.Categorical([1, "a"] * 200)
+    )
     summary = fit(quick, frame, ["code", "band", "mixed"]).summarize(by=["code", "band", "mixed"])
     assert [test.groups for test in summary.subgroup_tests] == [6, 5, 2]
 

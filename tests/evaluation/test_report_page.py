@@ -158,7 +158,8 @@ def test_every_target_of_a_simulation_is_reported_with_its_warnings(tmp_path, wi
     figures = run("report", "--horizon", 1)["figures"]
     assert sum(figure.endswith("-pehe.png") for figure in figures) == 3
     text = page(run).text
-    assert warnings and all(warning.partition(" ")[2] in text for warning in warnings)
+    sentences = [warning.partition(" ")[2].partition(" --run ")[0] for warning in warnings]  # the page has no paths
+    assert sentences and [sentence for sentence in sentences if sentence not in text] == []
     assert "mean event-free time up to time 1" in text and "% under the treatment" in text
     assert len(run("report", "--horizon", 5)["figures"]) < len(figures)  # past follow-up there is nothing to validate
     assert "Choose from: 0, 1, 5" in run.refusal("report", "--horizon", 2)

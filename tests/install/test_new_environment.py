@@ -20,6 +20,13 @@ import orthosurv_cli
 
 CHECKOUT = Path(__file__).parents[2]
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHONPATH", "GIT_"))}
+ROTTERDAM = """
+from orthosurv_cli import analyze, load_dataset
+roles = {"time": "dtime", "event": "death", "treatment": "hormon", "covariates": ["age", "size", "nodes"]}
+result = analyze(load_dataset("rotterdam"), **roles, horizons=1825)
+result.report("report.html")
+print(result.average[0].estimate)
+"""
 
 
 def run(*command, cwd):
@@ -83,6 +90,15 @@ def run_the_chain(orthosurv, folder):
     assert sweep["cells"] and not sweep["failed"] and any((folder / sweep["summary"]).glob("*.csv"))
 
 
+def run_rotterdam_by_both_doors(orthosurv, folder):
+    run(orthosurv, "dataset", "rotterdam", "--out", "rotterdam.csv", cwd=folder)
+    roles = ("--time", "dtime", "--event", "death", "--treatment", "hormon", "--covariates", "age,size,nodes")
+    whole = json.loads(run(orthosurv, "analyze", "rotterdam.csv", *roles, "--horizon", 1825, "--json", cwd=folder))
+    in_python = float(run(orthosurv.with_name("python"), "-c", ROTTERDAM, cwd=folder))
+    assert in_python == pytest.approx(whole["average"][0]["estimate"], abs=1e-9)
+    assert (folder / whole["report"]).is_file() and (folder / "report.html").is_file()
+
+
 def test_the_wheel_holds_the_package_and_its_pipelines_and_nothing_else(source, wheel):
     expected = {
         *files_under(source / "orthosurv_cli"),
@@ -96,6 +112,7 @@ def test_the_wheel_holds_the_package_and_its_pipelines_and_nothing_else(source, 
 def test_from_a_wheel(wheel, tmp_path):
     orthosurv, _ = install(wheel, tmp_path / "environment")
     run_the_chain(orthosurv, tmp_path / "empty")
+    run_rotterdam_by_both_doors(orthosurv, tmp_path / "empty")
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
@@ -107,4 +124,4 @@ def test_from_a_git_url(source, tmp_path):
     orthosurv, package = install(f"git+{repository.as_uri()}", tmp_path / "environment")
     assert files_under(source / "orthosurv_cli").items() <= files_under(package).items()
     shutil.rmtree(repository)
-    run_the_chain(orthosurv, tmp_path / "empty")
+    run_rotterdam_by_both_doors(orthosurv, tmp_path)

@@ -3,6 +3,7 @@
 import math
 from decimal import ROUND_FLOOR, Context
 
+from orthosurv_cli.base.doors import by_door
 from orthosurv_cli.reporting.terminal.text import cell, table
 from orthosurv_cli.results.diagnosis import Diagnosis
 
@@ -75,7 +76,8 @@ def _learners(result: Diagnosis) -> str:
         if line.horizon == result.horizons[-1]
     ]
     title = f"Effective sample of {result.rows:,} patients at horizon {cell(result.horizons[-1])}"
-    title += " (--json has every horizon; the variance is over all)" if len(result.horizons) > 1 else ""
+    everything = by_door(command_line="--json", python="to_frame('learners')")
+    title += f" ({everything} has every horizon; the variance is over all)" if len(result.horizons) > 1 else ""
     return f"{title}\n{table(['learner', 'from f', 'from ρ', 'floored', 'variance / DR', 'caveats'], lines)}"
 
 
