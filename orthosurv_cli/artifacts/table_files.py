@@ -20,7 +20,9 @@ def write_frame(frame: pd.DataFrame, path: Path) -> None:
 
 def read_frame(path: Path) -> pd.DataFrame:
     with pq.ParquetFile(path) as file:
-        return file.read().to_pandas()
+        frame = file.read().to_pandas()
+    pa.default_memory_pool().release_unused()  # or Arrow keeps its copy's memory, which NumPy cannot use
+    return frame
 
 
 @contextmanager

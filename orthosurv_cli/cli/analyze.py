@@ -6,11 +6,10 @@ import click
 from orthosurv_cli.artifacts.manifest import command_line
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.cli.options import (
-    NameList,
     Reply,
+    by_option,
     estimand_option,
     horizons_option,
-    join_lists,
     learner_option,
     page_options,
     seed_option,
@@ -28,13 +27,7 @@ from orthosurv_cli.cli.role_options import role_options
 @horizons_option
 @estimand_option
 @learner_option("auto for each patient's effect, and DR for the average")
-@click.option(
-    "--by",
-    type=NameList(),
-    multiple=True,
-    callback=join_lists,
-    help="Averages in subgroups of each of these covariates.",
-)
+@by_option
 @page_options
 @reading_options
 @seed_option

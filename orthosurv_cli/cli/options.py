@@ -116,6 +116,15 @@ target_options = combine(
 )
 
 
+by_option = click.option(
+    "--by",
+    type=NameList(),
+    multiple=True,
+    callback=join_lists,
+    help="Averages in subgroups of each of these covariates.",
+)
+
+
 def learner_option(default: str) -> Decorator:
     return click.option(
         "--learner",

@@ -6,6 +6,7 @@ from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.cli.options import (
     NameList,
     Reply,
+    by_option,
     clip_option,
     join_lists,
     learner_option,
@@ -19,13 +20,7 @@ from orthosurv_cli.cli.options import (
 @stage_command("summarize", is_answer=True)
 @learner_option("DR, the average over all patients")
 @target_options
-@click.option(
-    "--by",
-    type=NameList(),
-    multiple=True,
-    callback=join_lists,
-    help="Averages in subgroups of each of these covariates.",
-)
+@by_option
 @click.option("--groups", type=int, default=4, metavar="N", help="Quantile groups for a number in --by (default 4).")
 @click.option(
     "--project",

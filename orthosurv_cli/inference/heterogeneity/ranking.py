@@ -41,7 +41,8 @@ class Ranking:
 
 def toc(yardstick: Yardstick, ranking: Ranking, shares: np.ndarray) -> Estimate:
     """The average effect in each leading share of the population, less that in all of it."""
-    return yardstick.contrast(ranking.among_first(shares) / shares - 1)
+    # A share at a time: each needs several arrays as long as the study.
+    return Estimate.join([yardstick.contrast(ranking.among_first(share) / share - 1) for share in shares[:, None]])
 
 
 def areas(yardstick: Yardstick, ranking: Ranking) -> Estimate:
