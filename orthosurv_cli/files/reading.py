@@ -7,7 +7,8 @@ from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.table import Table
-from orthosurv_cli.files.typed_files import STATISTICAL_READERS, read_parquet, read_statistical
+from orthosurv_cli.files.parquet import read_parquet
+from orthosurv_cli.files.statistical import STATISTICAL_READERS, read_statistical
 
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_FORMATS = (

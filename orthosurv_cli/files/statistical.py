@@ -1,6 +1,5 @@
-"""Formats whose columns carry a type: Parquet, Stata, SAS and SPSS."""
+"""Stata, SAS and SPSS files."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,6 @@ import pyarrow as pa
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError, missing_extra
 from orthosurv_cli.cohort.options import ReadOptions
-from orthosurv_cli.cohort.spelling import name_key
 from orthosurv_cli.cohort.table import Column, Table, check_size, named_columns
 from orthosurv_cli.cohort.typed_cells import plain_cells
 
@@ -21,29 +19,6 @@ STATISTICAL_READERS = {
     ".zsav": "read_sav",
     ".por": "read_por",
 }
-
-
-def read_parquet(path: Path, options: ReadOptions, only: Sequence[str] | None) -> Table:
-    import pyarrow.parquet as pq
-
-    try:
-        with path.open("rb") as source, pq.ParquetFile(source) as file:
-            names, rows = file.schema_arrow.names, file.metadata.num_rows
-            check_size(path, rows=rows, columns=len(names))
-            keys = {name_key(name) for name in only or ()}
-            chosen = [name for name in names if name_key(name) in keys]
-            # Where one is absent, read them all, so that the message can suggest another.
-            is_enough = only is not None and {name_key(name) for name in chosen} == keys
-            content = file.read(chosen if is_enough and len(set(names)) == len(names) else None, use_threads=False)
-            columns = [
-                Column(name, plain_cells(name, cells.combine_chunks()))
-                for name, cells in zip(content.column_names, content.columns, strict=True)
-            ]
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(
-            f"{path} is not a readable Parquet file ({str(error).strip()}). Copy or write it again."
-        ) from error
-    return Table(str(path), named_columns(path, columns), np.arange(rows) + 1, options)
 
 
 def read_statistical(path: Path, options: ReadOptions) -> Table:
