@@ -80,7 +80,7 @@ def test_what_several_steps_say_is_said_once_and_the_gravest_first():
 
 
 def test_stored_notices_come_back_as_values_or_else_as_their_words():
-    known = notice("stand_in_value", Remedy({"missing": 999}), column="age", value=999, low=1, high=9)
+    known = notice("event_against_cdisc", Remedy({"event_value": 0}), column="CNSR")
     assert stored_notices({"notices": plain([known])}, ["text"]) == [known]
     for content in (
         {},

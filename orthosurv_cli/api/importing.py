@@ -7,14 +7,13 @@ import pandas as pd
 
 from orthosurv_cli.api.keywords import text, texts
 from orthosurv_cli.artifacts.manifest import Origin
-from orthosurv_cli.base.doors import option
+from orthosurv_cli.base.doors import option, pairs_of
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.base.notices import collected
 from orthosurv_cli.base.plain import plain
-from orthosurv_cli.cohort.building import build_cohort
 from orthosurv_cli.cohort.cohort import Cohort
-from orthosurv_cli.cohort.options import ReadOptions
+from orthosurv_cli.cohort.remembered import Remembered
 from orthosurv_cli.cohort.spelling import name_key
+from orthosurv_cli.cohort.table import Table
 from orthosurv_cli.cohort.typed_cells import table_of
 from orthosurv_cli.files.importing import ImportSettings, read_study_file
 from orthosurv_cli.results.data import DataDescription
@@ -33,14 +32,8 @@ class Data:
     truth: "Truth | None" = None
 
     @property
-    def reading(self) -> ReadOptions:
-        """What the study's cells were taken to mean, which holds for new rows too."""
-        stored = plain(self.origin.settings)
-        return ReadOptions(
-            decimal=stored.get("decimal"),
-            missing=texts(stored.get("missing")),
-            not_missing=texts(stored.get("not_missing")),
-        )
+    def remembered(self) -> Remembered:
+        return Remembered.of(plain(self.origin.settings), self.description)
 
     @property
     def column_names(self) -> list[str]:
@@ -54,7 +47,12 @@ def import_settings(file: str, **keywords: Any) -> ImportSettings:
     values: dict[str, Any] = {}
     for one in fields(ImportSettings):
         if (value := keywords.get(one.name)) is not None:
+            if one.name in ("where", "missing_in"):
+                value = pairs_of(value)
+            elif one.name == "join" and hasattr(value, "columns"):
+                raise InputError(f"{option('join')} takes the path of a file. Merge data frames before you pass them.")
             is_list = isinstance(one.default, tuple) or one.name == "covariates"
+            is_list |= one.name in ("time", "end") and isinstance(value, list | tuple)
             is_kept = isinstance(one.default, bool) or one.name == "header_row"
             if not is_list and pd.api.types.is_list_like(value):
                 raise InputError(
@@ -66,18 +64,20 @@ def import_settings(file: str, **keywords: Any) -> ImportSettings:
 
 def read_data(frame: pd.DataFrame | None, settings: ImportSettings) -> Data:
     """Without a frame, from the file that the settings name."""
+    settings, table = with_table(frame, settings)
+    return Data(*read_study_file(settings, table), Origin.of("import", settings))
+
+
+def with_table(frame: pd.DataFrame | None, settings: ImportSettings) -> tuple[ImportSettings, Table | None]:
     if frame is None:
-        return Data(*read_study_file(settings), Origin.of("import", settings))
-    settings = with_categories(frame, settings)
-    settings.check()
-    with collected() as notices:
-        cohort, description = build_cohort(table_of(frame, "the table", settings), settings)
-    return Data(cohort, replace(description, notices=notices), Origin.of("import", settings))
+        return settings, None
+    settings = _with_categories(frame, settings)
+    return settings, table_of(frame, "the table", settings)
 
 
-def with_categories(frame: pd.DataFrame, settings: ImportSettings) -> ImportSettings:
+def _with_categories(frame: pd.DataFrame, settings: ImportSettings) -> ImportSettings:
     """A categorical column is a category, even if its levels are numbers."""
-    taken = {*settings.named_columns().values(), *settings.exclude}
+    taken = {*(name for _, name in settings.named_columns()), *settings.exclude, *settings.condition_columns}
     coded = [
         name
         for title, kind in frame.dtypes.items()

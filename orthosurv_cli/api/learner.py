@@ -1,7 +1,7 @@
 """The estimator."""
 
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -31,7 +31,9 @@ from orthosurv_cli.api.importing import NO_FILE, Data, import_settings, read_dat
 from orthosurv_cli.api.results import Diagnosis, Evaluation, Summary
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.base.errors import InputError, did_you_mean
+from orthosurv_cli.cohort.given_missing import with_codes_blanked
 from orthosurv_cli.cohort.new_rows import NewRows, read_new_rows
+from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.typed_cells import table_of
 from orthosurv_cli.reporting.notices.selection import distinct
 from orthosurv_cli.scores.target import Target, learner_name
@@ -40,7 +42,7 @@ LearnerLike = str | Callable[..., ArrayLike]
 Names = str | Sequence[str]
 _FIT_KEYWORDS = {
     **dict.fromkeys(("time", "event", "censored"), "y"),
-    **{"covariates": "X", "weight": "sample_weight", "cluster": "groups", "id": "ids", "start": None},
+    **{"covariates": "X", "weight": "sample_weight", "cluster": "groups", "id": "ids", "start": None, "where": None},
 }
 _OF_SECOND_STAGE = ("learner", "estimand", "arm", "given", "effect_model", "clip")
 
@@ -122,6 +124,7 @@ class SurvivalLearner(BaseEstimator):
         event_value: object = None,
         categorical: Names | None = None,
         missing: object = None,
+        missing_in: Mapping[str, object] | None = None,
         not_missing: object = None,
         decimal: str | None = None,
         exact_labels: bool = False,
@@ -148,6 +151,7 @@ class SurvivalLearner(BaseEstimator):
                 event_value=True if joined.is_event_flag and event_value is None else event_value,
                 categorical=categorical,
                 missing=missing,
+                missing_in=missing_in,
                 not_missing=not_missing,
                 decimal=decimal,
                 exact_labels=exact_labels,
@@ -169,7 +173,8 @@ class SurvivalLearner(BaseEstimator):
                 new = NewRows.of(study.cohort)
             else:
                 frame = inputs.as_frame(X, fitted.data.column_names)
-                new = read_new_rows(table_of(frame, "X", fitted.data.reading), predictor.schema, study.data.id_column)
+                (table,) = fitted.data.remembered.applied_to([table_of(frame, "X", ReadOptions())], chooses_rows=False)
+                new = read_new_rows(with_codes_blanked(table)[0], predictor.schema, study.data)
             return pd.concat(predictor.chunks(new, self._threads), ignore_index=True)
 
     def summarize(

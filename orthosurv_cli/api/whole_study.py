@@ -12,7 +12,7 @@ from orthosurv_cli.analysis.settings import SummarySettings
 from orthosurv_cli.api import display, inputs, keywords
 from orthosurv_cli.api.calls import in_words, python_call
 from orthosurv_cli.api.fitted import FittedStudy
-from orthosurv_cli.api.importing import NO_FILE, import_settings, read_data, with_categories
+from orthosurv_cli.api.importing import NO_FILE, import_settings, read_data, with_table
 from orthosurv_cli.api.learner import LearnerLike, Names, SurvivalLearner
 from orthosurv_cli.api.results import Diagnosis, Evaluation, Summary
 from orthosurv_cli.artifacts.learner_files import open_effect
@@ -24,11 +24,8 @@ from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError, did_you_mean
 from orthosurv_cli.base.notices import Notice, collected
 from orthosurv_cli.base.plain import plain
-from orthosurv_cli.cohort.survey import survey
-from orthosurv_cli.cohort.typed_cells import table_of
 from orthosurv_cli.files.atomic import atomic_file
-from orthosurv_cli.files.importing import ImportSettings
-from orthosurv_cli.files.reading import read_table
+from orthosurv_cli.files.importing import ImportSettings, survey_study_file
 from orthosurv_cli.reporting.answers import in_brief
 from orthosurv_cli.reporting.findings import Findings, SecondStage, Step, TargetResults
 from orthosurv_cli.reporting.notices.selection import joined_by_learner, main_notices
@@ -137,7 +134,8 @@ def analyze(
     `covariates` name its columns. The covariates are never guessed: without them, or `all_covariates`, the
     error lists the columns to choose from. `by` asks for subgroups. The other keywords are those of
     `SurvivalLearner`, and the remaining flags of `orthosurv import` with underscores, such as `id`,
-    `cluster`, `weight`, `propensity`, `treated`, `control`, `event_value` and `drop_invalid`.
+    `cluster`, `weight`, `propensity`, `treated`, `control`, `event_value` and `drop_invalid`. `where` and
+    `missing_in` take a mapping from columns to values.
     """
     with python_call():
         known = [one.name for one in fields(ImportSettings) if one.name != "file"]
@@ -177,10 +175,7 @@ def analyze(
 
 
 def _ask_for_covariates(frame: pd.DataFrame | None, settings: ImportSettings) -> str:
-    if frame is None:
-        columns = survey(read_table(Path(settings.file), settings, settings.expected_columns), settings)
-    else:
-        columns = survey(table_of(frame, "the table", settings), with_categories(frame, settings))
+    columns = survey_study_file(*with_table(frame, settings))
     return whole_study.ask_for_columns(
         columns, settings, lambda added: ", ".join(option(*item) for item in added.items())
     )

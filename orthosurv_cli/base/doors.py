@@ -6,11 +6,14 @@ A message never holds a literal flag. It calls `option` or `step`, and the door 
 import csv
 import json
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
+
+_REPEATED = ("time", "end")  # a list of these is the flag several times over
+_BY_COLUMN = ("where", "missing_in")  # a mapping from columns to values, or to lists of them
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,10 @@ class CommandLine:
 
     def option(self, name: str, value: Any) -> str:
         flag = "--" + name.replace("_", "-")
-        return flag if value is None or value is True else f"{flag} {shlex.quote(as_typed(value))}"
+        if value is None or value is True:
+            return flag
+        values = pairs_of(value) if name in _BY_COLUMN else _several(value) if name in _REPEATED else [value]
+        return " ".join(f"{flag} {shlex.quote(as_typed(one))}" for one in values)
 
     def step(self, command: str, options: Mapping[str, Any]) -> str:
         named = {**options, "run": self.run} if self.run else options
@@ -88,6 +94,19 @@ def as_typed(value: Any) -> str:
     if isinstance(value, dict):
         return json.dumps(value)
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def pairs_of(value: Any) -> list[Any]:
+    """A mapping from columns to values as the flags' COLUMN=VALUE. Text is taken to be that already."""
+    if not isinstance(value, Mapping):
+        return _several(value)
+    return [
+        f"{column}={'' if one is None else as_typed(one)}" for column, own in value.items() for one in _several(own)
+    ]
+
+
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def split_names(text: str) -> tuple[str, ...]:

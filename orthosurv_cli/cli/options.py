@@ -19,6 +19,7 @@ from orthosurv_cli.base.names import ESTIMANDS, PRESETS
 from orthosurv_cli.base.notices import Notice, announce, listening
 from orthosurv_cli.base.plain import plain, to_json
 from orthosurv_cli.cli.config import apply_config
+from orthosurv_cli.cli.repeated_flags import Command, overridden
 
 Decorator = Callable[[Any], Any]
 
@@ -38,7 +39,7 @@ class Reply:
         if hasattr(self.result, "notices"):
             from orthosurv_cli.reporting.notices.wording import with_warnings
 
-            content = with_warnings(content, self.result.notices)
+            content = with_warnings(content, [*overridden(), *self.result.notices])
         return to_json(content)
 
 
@@ -163,6 +164,7 @@ def stage_command(name: str, *, is_answer: bool = False) -> Decorator:
             logger.setLevel(logging.WARNING if quiet else logging.INFO)
             directory = RunDirectory(run)
             with through(directory.door), listening(_show):
+                announce(*overridden())
                 reply = function(directory, **flags)
                 if as_json:
                     announce(*reply.unspoken)
@@ -172,7 +174,7 @@ def stage_command(name: str, *, is_answer: bool = False) -> Decorator:
             if reply.has_failed:
                 raise click.exceptions.Exit(1)
 
-        command = click.command(name)(callback)
+        command = click.command(name, cls=Command)(callback)
         command.params += [
             click.Option(
                 ["--run"],

@@ -27,6 +27,8 @@ from orthosurv_cli.cohort.options import ReadOptions
 def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
     """Estimate the effect for each row of a file.
 
+    It is read as the study's file was, with the same missing codes and --where, unless you give others.
+
     \b
     Example:
       orthosurv predict patients.csv --out effects.csv

@@ -15,11 +15,23 @@ reading_options = combine(
         metavar="N",
         help="Line that holds the column names, from 1 (default: detected).",
     ),
-    click.option("--missing", multiple=True, metavar="TEXT", help="Also means missing, such as -999. Repeatable."),
+    click.option(
+        "--missing", multiple=True, metavar="TEXT", help="Also means missing in every column, such as -999. Repeatable."
+    ),
+    click.option(
+        "--missing-in", multiple=True, metavar="COLUMN=VALUE", help="Means missing in that column only. Repeatable."
+    ),
     click.option(
         "--not-missing",
         multiple=True,
         metavar="TEXT",
         help="Is a real label, though it usually means missing, such as NA. Repeatable.",
     ),
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="COLUMN=VALUE",
+        help="Keep only these rows. Repeatable: any of one column's values, and all of the columns.",
+    ),
+    click.option("--join", multiple=True, metavar="FILE", help="Add the columns of another file, by id. Repeatable."),
 )

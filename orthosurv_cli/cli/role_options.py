@@ -15,9 +15,20 @@ def _names_or_none(
 
 def role_options(covariates_default: str, *, is_required: bool) -> Decorator:
     return combine(
-        click.option("--time", metavar="COLUMN", help="Follow-up time until the event or censoring, in any unit."),
+        click.option(
+            "--time",
+            multiple=True,
+            metavar="COLUMN",
+            help="Follow-up time until the event or censoring, in any unit. "
+            "Repeatable: the first that is not missing counts.",
+        ),
         click.option("--start", metavar="COLUMN", help="Date on which follow-up starts, in place of --time."),
-        click.option("--end", metavar="COLUMN", help="Date of the event or of censoring, in place of --time."),
+        click.option(
+            "--end",
+            multiple=True,
+            metavar="COLUMN",
+            help="Date of the event or of censoring, in place of --time. Repeatable in the same way.",
+        ),
         click.option(
             "--event", metavar="COLUMN", required=is_required, help="Whether the event happened at that time."
         ),

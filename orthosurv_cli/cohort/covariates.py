@@ -12,27 +12,40 @@ from orthosurv_cli.base.limits import MAX_LEVELS
 from orthosurv_cli.base.notices import Remedy, notify
 from orthosurv_cli.base.phrases import quoted, quoted_list
 from orthosurv_cli.cohort import screening
-from orthosurv_cli.cohort.dates import holds_dates
+from orthosurv_cli.cohort.date_forms import holds_dates
+from orthosurv_cli.cohort.durations import holds_durations, read_quantity, units_in
 from orthosurv_cli.cohort.labels import read_booleans, read_labels
-from orthosurv_cli.cohort.numbers import parse_numbers, refuse_infinite
+from orthosurv_cli.cohort.likely_codes import likely_missing, sign_of_categories, warn_of_missing_codes
+from orthosurv_cli.cohort.names import is_code_name, is_identifier_name, is_subject_name
+from orthosurv_cli.cohort.numbers import advice_on_text, parse_numbers, refuse_infinite
+from orthosurv_cli.cohort.role_columns import RoleColumns
 from orthosurv_cli.cohort.roles import Roles
 from orthosurv_cli.cohort.screening import Outcomes, Unusable
 from orthosurv_cli.cohort.spelling import label_key, tidy
 from orthosurv_cli.cohort.table import Column, Table
+from orthosurv_cli.results.data import CellMeanings
 
 _DESIGN_ROLES = ("cluster", "weight", "propensity")  # known at baseline, so may be covariates too
 _NUMBER_WITH_UNIT = re.compile(r"[<>≤≥~=$€£( ]*-?\d[\d.,]*(-|\)| ?[^\W\d][^\d]{0,12}\d?| ?[%€$£°].?)?")
+_TWO_NUMBERS = re.compile(r"[\d.,]+ ?[/x×] ?[\d.,]+( ?mm ?hg)?", re.IGNORECASE)
 _FEW_LEVELS = 12
+_FEW_DURATIONS = 4  # as with '6 months' and '12 months', these are groups
 
 
 @dataclass(frozen=True)
 class Covariates:
     frame: pd.DataFrame
     left_out: dict[str, str]  # name to reason
+    meanings: dict[str, CellMeanings]
 
 
-def read_covariates(table: Table, roles: Roles, by_role: dict[str, Column], outcomes: Outcomes) -> Covariates:
-    candidates = _candidates(table, roles, by_role)
+@dataclass(frozen=True)
+class Cells:
+    values: np.ndarray | pd.Categorical
+    unit: str | None = None
+
+
+def read_covariates(table: Table, roles: Roles, candidates: dict[str, Column], outcomes: Outcomes) -> Covariates:
     categorical = {table.column(name, "categorical").name for name in roles.categorical}
     if unused := categorical - {column.name for column in candidates.values()}:
         raise InputError(
@@ -43,33 +56,77 @@ def read_covariates(table: Table, roles: Roles, by_role: dict[str, Column], outc
     kept, left_out = {}, {}
     for name, column in candidates.items():
         try:
-            if "id" in by_role and column.name == by_role["id"].name:
+            if roles.id and column is table.find(roles.id):
                 raise Unusable(f"it is the {option('id')} column")
             kept[name] = read_covariate(table, name, column, roles, outcomes, is_category=column.name in categorical)
         except Unusable as unusable:
             if is_named and unusable.remedy:
                 raise InputError(f"{quoted(name)} cannot be a covariate: {unusable}. {unusable.remedy}") from None
             left_out[name] = str(unusable)
-            notify("covariate_left_out", column=name, reason=str(unusable))
-    return Covariates(pd.DataFrame(kept, index=pd.RangeIndex(len(table)), copy=False), left_out)
+    for name, earlier in screening.later_of_pairs(numbers_among(kept), outcomes).items():
+        if is_named:
+            notify("gives_follow_up", column=name, earlier=earlier)
+        else:
+            left_out[name] = f"less {quoted(earlier)}, it gives the follow-up time"
+            del kept[name]
+    for reason in dict.fromkeys(left_out.values()):
+        notify("covariates_left_out", columns=[name for name in left_out if left_out[name] == reason], reason=reason)
+    _warn_of_codes(numbers_among(kept), candidates, outcomes)
+    meanings = {name: _meanings(candidates[name], cells) for name, cells in kept.items()}
+    return Covariates(
+        pd.DataFrame({name: cells.values for name, cells in kept.items()}, index=pd.RangeIndex(len(table)), copy=False),
+        left_out,
+        {name: own for name, own in meanings.items() if own != CellMeanings()},
+    )
 
 
 def read_covariate(
     table: Table, name: str, column: Column, roles: Roles, outcomes: Outcomes | None, *, is_category: bool
-) -> np.ndarray | pd.Categorical:
+) -> Cells:
     """Raises Unusable for a column that is no covariate."""
     is_named = roles.covariates is not None
-    if not is_named and (column.unnamed or screening.is_subject_name(name)):
+    if not is_named and (column.unnamed or is_subject_name(name)):
         raise Unusable("it has no name" if column.unnamed else "its name is that of an identifier")
-    values = _read(table, column, roles, is_category=is_category)
-    screening.screen(name, values, outcomes, is_named=is_named)
-    return values
+    if column.doubt and not is_named:
+        raise Unusable(column.doubt)
+    if column.doubt:
+        notify("doubtful_covariate", column=name, doubt=column.doubt)
+    try:
+        cells = Cells(_categories(table, column, roles)) if is_category else _read(table, column, roles)
+    except InputError:
+        if not is_named:
+            screening.screen_name(name)  # no reason to ask the user to mend it
+        raise
+    screening.screen(name, cells.values, outcomes, is_named=is_named)
+    return cells
 
 
-def _candidates(table: Table, roles: Roles, by_role: dict[str, Column]) -> dict[str, Column]:
-    """Under the names that the user typed, which later settings will use again; else under the table's."""
+def numbers_among(covariates: dict[str, Cells]) -> dict[str, np.ndarray]:
+    return {name: cells.values for name, cells in covariates.items() if isinstance(cells.values, np.ndarray)}
+
+
+def _warn_of_codes(numbers: dict[str, np.ndarray], columns: dict[str, Column], outcomes: Outcomes) -> None:
+    signs = {
+        name: sign for name, values in numbers.items() if (sign := sign_of_categories(columns[name], values, outcomes))
+    }
+    if signs:
+        notify("likely_categories", Remedy({"categorical": list(signs)}), signs=signs)
+    warn_of_missing_codes([likely_missing(name, values) for name, values in numbers.items() if name not in signs])
+
+
+def _meanings(column: Column, cells: Cells) -> CellMeanings:
+    levels = cells.values.categories if isinstance(cells.values, pd.Categorical) else ()
+    labels = {code: tidy(label) for code, label in column.value_labels.items() if tidy(label) in levels}
+    return CellMeanings(unit=cells.unit, value_labels=labels or None, missing_codes=list(column.missing_codes) or None)
+
+
+def candidates_of(table: Table, roles: Roles, by_role: RoleColumns, fixed: set[str]) -> dict[str, Column]:
+    """Under the names that the user typed, which later settings will use again; else under the table's.
+
+    The `fixed` columns are constant by the user's choice.
+    """
     if roles.covariates is None:
-        taken = {column.name for column in by_role.values()}
+        taken = by_role.names | fixed
         taken |= {table.column(name, "exclude").name for name in roles.exclude}
         return {column.name: column for column in table.columns if column.name not in taken}
     chosen: dict[str, Column] = {}
@@ -77,7 +134,7 @@ def _candidates(table: Table, roles: Roles, by_role: dict[str, Column]) -> dict[
         column = table.column(name, "covariates")
         if any(column is other for other in chosen.values()):
             raise InputError(f"{option('covariates')} names {quoted(column.name)} twice. Name it once.")
-        for role, other in by_role.items():
+        for role, other in by_role.pairs:
             if other.name == column.name and role not in (*_DESIGN_ROLES, "id"):
                 raise InputError(
                     f"{quoted(name)} is the {option(role)} column, so it cannot also be a covariate. "
@@ -87,33 +144,38 @@ def _candidates(table: Table, roles: Roles, by_role: dict[str, Column]) -> dict[
     return chosen
 
 
-def _read(table: Table, column: Column, roles: Roles, *, is_category: bool) -> np.ndarray | pd.Categorical:
-    if is_category:
-        return _categories(table, column, roles)
+def _read(table: Table, column: Column, roles: Roles) -> Cells:
     if (booleans := read_booleans(table, column)) is not None:
-        return booleans
+        return Cells(booleans)
     if column.value_labels:
         codes = read_labels(table, column).names
         if all(code in column.value_labels for code in codes):
-            return _categories(table, column, roles)
+            return Cells(_categories(table, column, roles))
         if used := [f"{code} = {column.value_labels[code]}" for code in codes if code in column.value_labels]:
             notify("labelled_numbers", column=column.name, labels=used)
+    if holds_dates(column):
+        remedy = "If it was known before treatment started, turn it into a year or an age; if not, leave it out."
+        raise Unusable("it holds dates", remedy)
     numbers = parse_numbers(table, column)
-    remedy = f"If it is a category, give {option('categorical', [column.name])}."
     if not numbers.unreadable.any():
         values = numbers.accepted(table, column)
         refuse_infinite(table, column, values)
-        _warn_of_leading_zeros(column)
-        return values
-    if holds_dates(column):
-        raise Unusable("it holds dates", "Turn it into a number, such as a year or an age.")
+        return Cells(values)
+    count = len(column.distinct()[1])
+    if holds_durations(column) and count > (_FEW_DURATIONS if len(units_in(column)) == 1 else _FEW_LEVELS):
+        durations = read_quantity(table, column, may_be_capped=True)
+        refuse_infinite(table, column, durations.values)
+        return Cells(durations.values, durations.unit)
+    # A measurement that is made a category loses its order, and most of its power to adjust.
+    may_be_category = count <= 2 * _FEW_LEVELS or is_code_name(column.name) or numbers.unreadable.mean() > 0.5
+    remedy = f" If it is a category, give {option('categorical', [column.name])}." * bool(may_be_category)
     if np.isfinite(numbers.values).any():
-        if screening.is_identifier_name(column.name):
-            screening.screen_levels(len(column.distinct()[1]), len(table))
-        numbers.accepted(table, column, remedy)
-    _refuse_numbers_with_units(table, column, numbers.unreadable, remedy)
-    screening.screen_levels(len(column.distinct()[1]), int(numbers.unreadable.sum()))
-    return _categories(table, column, roles)
+        if is_identifier_name(column.name):
+            screening.screen_levels(count, len(table))
+        numbers.accepted(table, column, advice_on_text(column, numbers.unreadable) + remedy)
+    _screen_numbers_as_text(table, column, numbers.unreadable)
+    screening.screen_levels(count, int(numbers.unreadable.sum()))
+    return Cells(_categories(table, column, roles))
 
 
 def _categories(table: Table, column: Column, roles: Roles) -> pd.Categorical:
@@ -135,18 +197,17 @@ def _categories(table: Table, column: Column, roles: Roles) -> pd.Categorical:
     return categories.reorder_categories([names[code] for code in order])
 
 
-def _refuse_numbers_with_units(table: Table, column: Column, filled: np.ndarray, remedy: str) -> None:
+def _screen_numbers_as_text(table: Table, column: Column, filled: np.ndarray) -> None:
     """'72 kg' is a number; but a few values such as '10 mg' and '20 mg' are a fair category."""
-    texts = column.distinct()[1][:200].to_pylist()
-    numeric = sum(bool(_NUMBER_WITH_UNIT.fullmatch(tidy(text)[:40])) for text in texts)
-    if numeric > max(_FEW_LEVELS, 0.8 * len(texts)) and not screening.is_identifier_name(column.name):
+    texts = [tidy(text)[:40] for text in column.distinct()[1][:200].to_pylist()]
+    if is_identifier_name(column.name):
+        return
+    if sum(bool(_NUMBER_WITH_UNIT.fullmatch(text)) for text in texts) > max(_FEW_LEVELS, 0.8 * len(texts)):
         raise InputError(
             f"Column {quoted(column.name)} of {table.name} looks like numbers with units or signs: "
-            f"{table.examples(column, filled)}. Keep only the numbers, and check {option('decimal')}. {remedy}"
+            f"{table.examples(column, filled)}. Keep only the numbers, in one unit. "
+            f"Only if they name kinds, and are no amounts, give {option('categorical', [column.name])}."
         )
-
-
-def _warn_of_leading_zeros(column: Column) -> None:
-    sample = column.cells[:1000].to_pylist() if column.is_text else []
-    if code := next((text for text in sample if text and re.fullmatch(r"\s*0\d+\s*", text)), None):
-        notify("leading_zeros", Remedy({"categorical": [column.name]}), column=column.name, value=code)
+    pairs = [text for text in texts if _TWO_NUMBERS.fullmatch(text)]
+    if len(pairs) > max(_FEW_LEVELS / 2, 0.8 * len(texts)):
+        notify("two_numbers", column=column.name, example=pairs[0], levels=len(column.distinct()[1]))

@@ -1,7 +1,6 @@
-"""What is known of how the sample was drawn: subjects, clusters, weights, propensities and recorded ties."""
+"""What is known of how the sample was drawn: clusters, weights, propensities and recorded ties."""
 
 import numpy as np
-import pandas as pd
 
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
@@ -9,36 +8,8 @@ from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import counted, quoted
 from orthosurv_cli.base.thresholds import FEW_CLUSTERS_IN_ALL, FEW_EVENTS
 from orthosurv_cli.cohort.cohort import Cohort
-from orthosurv_cli.cohort.labels import read_identifiers
-from orthosurv_cli.cohort.screening import is_subject_name
 from orthosurv_cli.cohort.table import Column, Table
 from orthosurv_cli.scores.efficiency import effective_size_of
-
-
-def check_subjects(table: Table, by_role: dict[str, Column], clusters: np.ndarray | None) -> None:
-    """Rows that share an id are not independent. Without an id, a column named like one is checked."""
-    named_like_one = [column for column in table.columns if is_subject_name(column.name)]
-    outcome_names = {column.name for role, column in by_role.items() if role != "cluster"}
-    columns = [by_role["id"]] if "id" in by_role else [c for c in named_like_one if c.name not in outcome_names]
-    for column in columns:
-        ids = pd.Series(read_identifiers(column))
-        is_blank = ids.isin(["", "NA"]).to_numpy()
-        if "id" in by_role and is_blank.any():
-            notify("missing_ids", column=column.name, places=table.places(is_blank))
-        repeated = ids.duplicated(keep=False).to_numpy() & ~is_blank
-        if not repeated.any() or ("id" not in by_role and ids.nunique() <= 2):  # a yes/no 'patient' is no id
-            continue
-        examples = table.examples(column, repeated)
-        if clusters is None:
-            raise InputError(
-                f"The ids in {quoted(column.name)} repeat: {examples}. "
-                "Each row must be one subject followed from time 0, so reduce start-stop data to "
-                "one row each. If the rows are separate units of one person or group, such as eyes or "
-                f"episodes, give {option('cluster', column.name)}. If another column identifies "
-                f"subjects, give it to {option('id')}; if this one does not, rename it."
-            )
-        is_split = pd.Series(clusters[repeated]).groupby(ids[repeated].to_numpy()).nunique().max() > 1
-        notify("repeated_ids", column=column.name, examples=examples, spans_clusters=is_split)
 
 
 def check_ties(table: Table, column: Column, event: np.ndarray, censored: np.ndarray) -> None:

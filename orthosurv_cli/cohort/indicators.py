@@ -1,34 +1,21 @@
 """Who was treated, and who had the event. A coding that could be read two ways is never guessed."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.base.notices import notify
+from orthosurv_cli.base.notices import Remedy, notify
 from orthosurv_cli.base.phrases import quoted
 from orthosurv_cli.cohort.labels import Coding, read_labels
+from orthosurv_cli.cohort.meaning import EVENT, TREATED, TRUTH, Meaning
+from orthosurv_cli.cohort.names import phrase
 from orthosurv_cli.cohort.roles import Roles
-from orthosurv_cli.cohort.spelling import label_key, words
+from orthosurv_cli.cohort.spelling import label_key
 from orthosurv_cli.cohort.table import Column, Table
 
-_TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y"), True) | dict.fromkeys(("0", "false", "f", "no", "n"), False)
-_NO_EVENT_WORDS = {
-    "cnsr",
-    "cens",
-    "censor",
-    "censored",
-    "censoring",
-    "alive",
-    "survived",
-    "survivor",
-    "living",
-}
-_OPPOSITES = {
-    "event_value": ("the event", _NO_EVENT_WORDS),
-    "treated": ("treated", {"control", "placebo", "untreated", "unexposed", "sham"}),
-}
 _MOST_CODES = 50
 
 
@@ -54,11 +41,15 @@ def read_arms(table: Table, column: Column, roles: Roles) -> Arms:
     treated = _chosen(labels, roles.treated, "treated", where)
     control = _chosen(labels, roles.control, "control", where)
     if len(labels.names) == 1:
-        raise InputError(f"{where} An effect needs two arms: check {option('treatment')}, and that both are there.")
+        blanks = " If an empty cell means untreated, write that in." * bool((labels.codes < 0).any())
+        raise InputError(
+            f"{where} An effect needs two arms: check {option('treatment')}, and that both are there.{blanks}"
+        )
+    meaning = Meaning(column, labels, TREATED)
     if not treated and not control and (truth := _as_truth(labels)) and len(set(truth)) == 2:
         treated = [code for code, is_true in enumerate(truth) if is_true]
         control = [code for code, is_true in enumerate(truth) if not is_true]
-        _refuse_reversed(column, labels, treated, "treated", where)
+        meaning.check_default(treated, where)
     elif len(labels.names) > 2 and not (treated and control):
         raise InputError(
             f"{where} Choose the two arms to compare with {option('treated', 'LABEL')} and "
@@ -66,12 +57,13 @@ def read_arms(table: Table, column: Column, roles: Roles) -> Arms:
             "rows in any other are left out."
         )
     elif not treated and not control:
-        raise InputError(f"{where} Say which is the treated arm with {option('treated', 'LABEL')}.")
+        raise InputError(f"{where} Say which is the treated arm: {meaning.choices()}.")
     elif treated == control:
         raise InputError(
             f"{option('treated')} and {option('control')} are both {quoted(labels.names[treated[0]])}. Name two arms."
         )
     treated, control = treated or [1 - control[0]], control or [1 - treated[0]]
+    meaning.check_choice(treated[0], roles.treated or roles.control, where)
     others = [code for code in range(len(labels.names)) if code not in (*treated, *control)]
     counts = labels.counts
     return Arms(
@@ -86,17 +78,30 @@ def read_arms(table: Table, column: Column, roles: Roles) -> Arms:
 def read_events(table: Table, column: Column, event_values: tuple[str, ...]) -> Events:
     labels = _read_codes(table, column, "event", doubtful_missing=True)
     where = f"The event column {quoted(column.name)} holds {labels.tally()}."
-    events = sorted({code for value in event_values for code in _chosen(labels, value, "event_value", where)})
+    meaning = Meaning(column, labels, EVENT)
+    chosen = {code: value for value in event_values for code in _chosen(labels, value, "event_value", where)}
+    for code, value in chosen.items():
+        meaning.check_choice(code, value, where)
+    events = sorted(chosen)
     if not event_values:
         truth = _as_truth(labels)
+        if truth is None and len(labels.names) <= 2:
+            raise InputError(f"{where} Say which means the event: {meaning.choices()}.")
         if truth is None:
-            advice = f"Say which means the event with {option('event_value', 'LABEL')} (one or several)."
-            third = f" Every other code then counts as censoring. {COMPETING_EVENTS}" if len(labels.names) > 2 else ""
-            raise InputError(f"{where} {advice}{third}")
+            raise InputError(
+                f"{where} Say which means the event with {option('event_value', 'LABEL')} (one or several). "
+                f"Every other code then counts as censoring. {COMPETING_EVENTS}"
+            )
         events = [code for code, is_true in enumerate(truth) if is_true]
-        _refuse_reversed(column, labels, events, "event_value", where)
+        if not events and meaning.is_named_opposite:  # nobody was censored
+            meaning.check_default([0], where)
+        meaning.check_default(events, where)
     rest = [code for code in range(len(labels.names)) if code not in events]
-    if len({_TRUTH.get(label_key(labels.names[code]), str(code)) for code in rest}) > 1:
+    is_cdisc = "cnsr" in phrase(column.name)  # 0 is the event, and each other code a reason for censoring
+    if is_cdisc and (zero := labels.positions("0")) and zero[0] in rest and not labels.meanings:
+        notify("event_against_cdisc", Remedy({"event_value": 0}), column=column.name)
+    kinds = {"no" if meaning.is_opposite(code) else TRUTH.get(label_key(labels.names[code]), code) for code in rest}
+    if len({str(kind) for kind in kinds}) > 1 and not is_cdisc:
         notify("competing_as_censoring", column=column.name, codes=labels.tally(rest))
     shown = [[labels.shown(code) for code in codes] for codes in (events, rest)]
     return Events(_indicator(labels, events), *shown)
@@ -120,18 +125,6 @@ def read_censored(table: Table, column: Column) -> np.ndarray:
     return _indicator(labels, [code for code, is_true in enumerate(truth) if is_true])
 
 
-def _refuse_reversed(column: Column, labels: Coding, ones: list[int], setting: str, where: str) -> None:
-    """In CDISC's CNSR, or a column named for survivors or controls, 1 means the opposite of the usual."""
-    meaning, opposites = _OPPOSITES[setting]
-    names = [labels.meanings.get(labels.names[code], column.name) for code in ones]
-    if any(opposites.intersection(words(name)) for name in names):
-        choices = " or ".join(option(setting, name) for name in labels.names)
-        raise InputError(
-            f"{where} Its name or labels suggest that {quoted(labels.names[ones[0]])} may not mean "
-            f"{meaning}. Say which does: {choices}."
-        )
-
-
 def _read_codes(table: Table, column: Column, setting: str, **manner: bool) -> Coding:
     if (count := len(column.distinct()[1])) > _MOST_CODES:
         raise InputError(
@@ -146,16 +139,12 @@ def _read_codes(table: Table, column: Column, setting: str, **manner: bool) -> C
 
 
 def _chosen(labels: Coding, text: str | None, setting: str, where: str) -> list[int]:
-    if text is None:
-        return []
-    if (position := labels.position(text)) is None:
-        raise InputError(f"{where} None of them is {quoted(text)}: give one of those to {option(setting)}.")
-    return [position]
+    return [] if text is None else [labels.position(text, where, partial(option, setting))]
 
 
 def _as_truth(labels: Coding) -> list[bool] | None:
     keys = [label_key(name) for name in labels.names]
-    return [_TRUTH[key] for key in keys] if all(key in _TRUTH for key in keys) else None
+    return [TRUTH[key] for key in keys] if all(key in TRUTH for key in keys) else None
 
 
 def _indicator(labels: Coding, chosen: list[int]) -> np.ndarray:

@@ -1,12 +1,14 @@
 """Cells to labels: categories, arms, event codes and clusters."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.notices import Remedy, notify
 from orthosurv_cli.base.phrases import counted, listed, quoted
 from orthosurv_cli.cohort.spelling import label_key, missing_keys, tidy
@@ -24,14 +26,41 @@ class Coding:
     def counts(self) -> np.ndarray:
         return np.bincount(self.codes[self.codes >= 0], minlength=len(self.names))
 
-    def position(self, text: str) -> int | None:
-        """Of the label that the user means by `text`."""
-        meanings = [self.meanings.get(name, name) for name in self.names]
+    def positions(self, text: str) -> list[int]:
+        """Of what the user may mean by `text`: a code, a label, or both as `code=label`."""
+        spellings = [
+            (name, label, f"{name}={label}", self.shown(position))
+            for position, name in enumerate(self.names)
+            for label in [self.meanings.get(name, name)]
+        ]
         for key in (tidy, label_key):
-            for spellings in (self.names, meanings):
-                if key(text) in (keys := [key(spelling) for spelling in spellings]):
-                    return keys.index(key(text))
-        return None
+            if found := [position for position, own in enumerate(spellings) if key(text) in map(key, own)]:
+                return found
+        return []
+
+    def position(self, text: str, where: str, spelt: Callable[[str], str]) -> int:
+        """Of the one value that `text` can mean. `spelt` gives the setting that would choose a value."""
+        found = self.positions(text)
+        if not found:
+            raise InputError(f"{where} None of them is {quoted(text)}: give one of those, as in {spelt('VALUE')}.")
+        if len(found) > 1:
+            choices = [f"{spelt(self.spelling(code))} for {quoted(self.shown(code))}" for code in found]
+            raise InputError(
+                f"{where} {quoted(text)} is ambiguous: it is the code or the label of more than one. "
+                f"Give {' or '.join(choices)}."
+            )
+        return found[0]
+
+    def is_named_by_label(self, text: str) -> bool:
+        codes = {label_key(name) for name in self.names if label_key(self.meanings.get(name, "")) != label_key(name)}
+        return label_key(text) not in codes
+
+    def spelling(self, position: int, *, by_label: bool = False) -> str:
+        """The shortest text that can mean only this value."""
+        name = self.names[position]
+        label = self.meanings.get(name, name)
+        texts = [label] if by_label else [name, label]
+        return next((text for text in texts if self.positions(text) == [position]), f"{name}={label}")
 
     def shown(self, position: int) -> str:
         name = self.names[position]
@@ -56,7 +85,8 @@ def read_labels(table: Table, column: Column, *, exact: bool = False, doubtful_m
     spellings = [tidy(text) for text in texts.to_pylist()]
     groups: dict[tuple[str, str], list[int]] = defaultdict(list)
     for position, spelling in enumerate(spellings):
-        if (key := label_key(spelling)) not in missing:
+        key, meaning = label_key(spelling), column.value_labels.get(spelling)
+        if key not in missing and not (meaning and label_key(meaning) in missing):
             groups[key, spelling if exact else ""].append(position)
     recoded, names, merged = np.full(len(texts), -1), [], []
     for code, group in enumerate(sorted(groups)):

@@ -1,7 +1,7 @@
 """Cells to numbers, with either decimal mark and with or without marks between thousands."""
 
-from contextlib import suppress
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.notices import Notice, announce, notice
 from orthosurv_cli.base.phrases import quoted
-from orthosurv_cli.cohort.spelling import missing_keys, narrowed, tidy
+from orthosurv_cli.cohort.decimals import as_typed
+from orthosurv_cli.cohort.spelling import EXPORTED_MISSING, label_key, missing_keys, narrowed, tidy
 from orthosurv_cli.cohort.table import Column, Table
 
 _SAMPLE_ROWS = 2_000
@@ -32,15 +33,12 @@ class Numbers:
     ambiguity: str = ""  # why the values cannot be trusted without a stated decimal mark
     notices: list[Notice] = field(default_factory=list)
 
-    def accepted(self, table: Table, column: Column, remedy: str = "") -> np.ndarray:
+    def accepted(self, table: Table, column: Column, remedy: str | None = None) -> np.ndarray:
         """The values, once the column is known to be meant as numbers."""
         if self.unreadable.any():
-            first = tidy(column.text()[int(self.unreadable.argmax())].as_py())
-            setting = option("missing", first if quoted(first)[1:-1] == first else "TEXT")
             raise InputError(
                 f"Column {quoted(column.name)} of {table.name} should hold numbers, but has "
-                f"{table.examples(column, self.unreadable)}. Correct those cells, or read them as missing "
-                f"with {setting}. {remedy}".strip()
+                f"{table.examples(column, self.unreadable)}. {remedy or advice_on_text(column, self.unreadable)}"
             )
         if self.ambiguity:
             raise InputError(self.ambiguity)
@@ -48,7 +46,17 @@ class Numbers:
         return self.values
 
 
-def read_numbers(table: Table, column: Column, remedy: str = "") -> np.ndarray:
+def advice_on_text(column: Column, rows: np.ndarray) -> str:
+    """Text such as '<0.1' or '72 kg' tells of the value, which making it missing would lose."""
+    texts = [tidy(text) for text in pc.unique(column.text().filter(rows))[:4].to_pylist()]
+    if any(re.match(r"[<>≤≥]|.*\d\+$", text) for text in texts):
+        return "Write a number in each such cell. For a value beyond a limit, that may be the limit."
+    if len(texts) > 3 or any(re.search(r"\d", text) or quoted(text)[1:-1] != text for text in texts):
+        return "Write a plain number in each such cell, and leave it empty only if the value is unknown."
+    return f"Correct those cells or, if the value is unknown, give {option('missing_in', {column.name: texts})}."
+
+
+def read_numbers(table: Table, column: Column, remedy: str | None = None) -> np.ndarray:
     return parse_numbers(table, column).accepted(table, column, remedy)
 
 
@@ -56,8 +64,8 @@ def refuse_infinite(table: Table, column: Column, values: np.ndarray) -> None:
     if (infinite := np.abs(values) > LARGEST).any():
         raise InputError(
             f"Column {quoted(column.name)} of {table.name} has values that are infinite or beyond "
-            f"{LARGEST:g}: {table.examples(column, infinite)}. Correct them, or give their text to "
-            f"{option('missing')}."
+            f"{LARGEST:g}: {table.examples(column, infinite)}. Correct them or, if they stand for unknown values, "
+            f"give {option('missing_in', {column.name: column.text()[int(infinite.argmax())].as_py()})}."
         )
 
 
@@ -67,10 +75,25 @@ def parse_numbers(table: Table, column: Column) -> Numbers:
         numbers = Numbers(values, np.zeros(len(values), bool))
     else:
         numbers = _parse_plain(table, column) or _parse_text(table, column)
-    for text in table.options.missing:  # so that -999 also covers -999.0
-        with suppress(ValueError):
-            numbers.values[numbers.values == float(text)] = np.nan
-    return numbers
+    values = as_typed(numbers.values)
+    named = missing_keys(table.options) - {""}
+    labelled = [code for code, label in column.value_labels.items() if label_key(label) in named]
+    for text in (*table.options.missing, *labelled):  # so that -999 also covers -999.0
+        values[values == number_in(text)] = np.nan
+    return replace(numbers, values=values)
+
+
+def number_in(text: str) -> float:
+    """A setting's value as a number, with either decimal mark; NaN for any other text."""
+    try:
+        return float(re.sub(r",(?!\d{3}$)", ".", narrowed(text)))
+    except ValueError:
+        return np.nan
+
+
+def text_keys(texts: pa.Array) -> pa.Array:
+    """Equal for texts that differ only in spaces or letter case."""
+    return pc.replace_substring(pc.utf8_lower(_in_ascii(texts)), "ß", "ss")  # as str.casefold
 
 
 def _floats(cells: pa.Array) -> np.ndarray:
@@ -99,7 +122,7 @@ def _parse_text(table: Table, column: Column) -> Numbers:
     texts = _in_ascii(texts)
     stored = np.full(len(codes), np.nan) if column.stored is None else column.stored
     is_written = np.isnan(stored)
-    keys = pc.replace_substring(pc.utf8_lower(texts), "ß", "ss")  # as str.casefold
+    keys = text_keys(texts)
     missing = np.asarray(pc.is_in(keys, pa.array(missing_keys(table.options))))
     doubtful = np.asarray(pc.is_in(keys, pa.array(missing_keys(table.options, doubtful=True)))) & ~missing
     is_open = ~missing & ~doubtful & (np.bincount(codes[is_written], minlength=len(texts)) > 0)
@@ -119,7 +142,7 @@ def _parse_text(table: Table, column: Column) -> Numbers:
 
     where: dict[str, Any] = {"column": column.name, "table": table.short_name}
     notices, ambiguity = [], ""
-    if doubtful.any():
+    if (doubtful := doubtful & ~np.asarray(pc.is_in(keys, pa.array(EXPORTED_MISSING)))).any():
         notices.append(notice("read_as_missing", examples=table.examples(column, doubtful[codes]), **where))
     grouped = (either & _matches(texts, f"[{_OTHER_MARK[mark]}]"))[codes] & is_written
     if not is_sure:
@@ -132,14 +155,14 @@ def _parse_text(table: Table, column: Column) -> Numbers:
     elif table.options.decimal_mark is None and grouped.any():
         row = int(grouped.argmax())
         notices.append(notice("thousands_mark", text=texts[codes[row]].as_py(), value=values[row], mark=mark, **where))
-    elif table.options.decimal_mark is None and mark == "," and "." in _file_evidence(table):
+    elif table.options.decimal_mark is None and mark == "," and "." in decimal_marks_shown(table):
         notices.append(notice("mixed_decimal_marks", **where))
     return Numbers(values, unreadable, ambiguity, notices)
 
 
 def _mark_from_context(table: Table, either: pa.Array, plain: pa.Array) -> tuple[str, bool]:
     """The decimal mark of a column that does not show it, and whether that is certain."""
-    if len(evidence := _file_evidence(table)) == 1:
+    if len(evidence := decimal_marks_shown(table)) == 1:
         mark = evidence.pop()
     elif evidence or table.delimiter == ";" or _matches(either, ",").any():
         return ".", False
@@ -150,7 +173,7 @@ def _mark_from_context(table: Table, either: pa.Array, plain: pa.Array) -> tuple
     return mark, not (is_grouped and not _matches(plain, r"\d{4}").any())
 
 
-def _file_evidence(table: Table) -> set[str]:
+def decimal_marks_shown(table: Table) -> set[str]:
     marks: set[str] = set()
     for column in table.columns:
         if column.is_text:

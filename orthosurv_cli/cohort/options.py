@@ -21,6 +21,9 @@ class ReadOptions:
     header_row: int | None = None  # from 1, as an editor or a spreadsheet counts
     missing: tuple[str, ...] = ()
     not_missing: tuple[str, ...] = ()
+    missing_in: tuple[str, ...] = ()  # each COLUMN=VALUE
+    where: tuple[str, ...] = ()  # the same; '' stands for no condition
+    join: tuple[str, ...] = ()  # files
 
     def __post_init__(self) -> None:
         if self.delimiter is not None and (len(self.separator) != 1 or not _can_separate(self.separator)):
@@ -32,11 +35,22 @@ class ReadOptions:
             raise InputError(f"{option('decimal')} {self.decimal!r} is not a decimal mark. Give point or comma.")
         if self.header_row is not None and self.header_row < 1:
             raise InputError(f"{option('header_row', self.header_row)} is not a row. The first one is 1.")
+        for setting in ("missing_in", "where"):
+            for text in filter(None, getattr(self, setting)):
+                if "=" not in text[1:]:
+                    raise InputError(
+                        f"{option(setting)} has {text!r}, which is not a column and a value. "
+                        f"Write it as {option(setting, {'COLUMN': 'VALUE'})}."
+                    )
 
     @classmethod
     def take_from(cls, flags: dict[str, Any]) -> "ReadOptions":
         """Build the options from a command's flags, removing them from `flags`."""
         return cls(**{field.name: flags.pop(field.name) for field in fields(ReadOptions)})
+
+    @property
+    def condition_columns(self) -> list[str]:
+        return [text.partition("=")[0] for text in self.where if text]
 
     @property
     def separator(self) -> str:

@@ -15,22 +15,25 @@ def overview(cohort: Cohort, data: DataDescription) -> Overview:
         source=data.source,
         labels=data.labels,
         left_out=data.left_out,
+        read_as_missing=data.read_as_missing or [],
         arms=[
             ArmCounts(**vars(_counts(cohort, cohort.treatment == arm)), arm=arm, label=label)
             for arm, label in ((1, data.labels.treated), (0, data.labels.control))
         ],
         clusters=cohort.cluster_count,
-        covariates=[values_of(str(name), column) for name, column in cohort.covariates.items()],
+        covariates=[
+            values_of(str(name), column, data.meanings_of(str(name)).unit) for name, column in cohort.covariates.items()
+        ],
         notices=data.notices,
     )
 
 
-def values_of(name: str, column: pd.Series) -> CovariateValues:
+def values_of(name: str, column: pd.Series, unit: str | None) -> CovariateValues:
     missing = int(column.isna().sum())
     if isinstance(column.dtype, pd.CategoricalDtype):
         return CovariateValues(name=name, missing=missing, kind="categorical", levels=list(column.cat.categories))
     return CovariateValues(
-        name=name, missing=missing, kind="numeric", min=column.min(), mean=column.mean(), max=column.max()
+        name=name, missing=missing, kind="numeric", unit=unit, min=column.min(), mean=column.mean(), max=column.max()
     )
 
 

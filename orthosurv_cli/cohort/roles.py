@@ -12,9 +12,9 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 class Roles:
     """Each field is a flag of `import`, and a keyword of `analyze`."""
 
-    time: str | None = None
+    time: tuple[str, ...] | str | None = None  # of several, the first that is not missing counts
     start: str | None = None
-    end: str | None = None
+    end: tuple[str, ...] | str | None = None
     event: str | None = None
     treatment: str | None = None
     covariates: tuple[str, ...] | None = field(default=None, metadata={"joined": True})  # None: all others
@@ -73,11 +73,16 @@ class Roles:
         except ValueError:
             return None
 
-    def named_columns(self) -> dict[str, str]:
-        """Role to column name, for each role that is given a column."""
+    def named_columns(self) -> list[tuple[str, str]]:
+        """Each role that is given a column, with the column's name."""
         roles = ["time", "start", "end", "event", "treatment", "censored", "id", "cluster", "weight"]
         roles += ["propensity"] if self.propensity_number is None else []
-        return {role: name for role in roles if (name := getattr(self, role)) is not None}
+        given = [(role, names) for role in roles if (names := getattr(self, role)) is not None]
+        return [
+            (role, name)
+            for role, names in given
+            for name in dict.fromkeys([names] if isinstance(names, str) else names)
+        ]
 
     @property
     def names_the_outcome(self) -> bool:
@@ -86,4 +91,4 @@ class Roles:
 
     @property
     def expected_columns(self) -> list[str]:
-        return [*self.named_columns().values(), *(self.covariates or ())]
+        return [*(name for _, name in self.named_columns()), *(self.covariates or ())]

@@ -1,32 +1,21 @@
 """Columns that would spoil a fit as covariates: identifiers, constants, and what gives the outcome away."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.base.doors import option
-from orthosurv_cli.base.notices import Remedy, notify
+from orthosurv_cli.base.doors import as_typed, option
+from orthosurv_cli.base.notices import notify
 from orthosurv_cli.cohort.cohort import Cohort
-from orthosurv_cli.cohort.spelling import words
+from orthosurv_cli.cohort.names import is_follow_up_name, is_identifier_name, is_outcome_name, is_row_name
 
-_PERSON = "(patient|pat|pt|subject|subj|usubj|participant|person|individual|case|record)"
-_SUBJECT_NAME = re.compile(
-    rf"id|pid|mrn|uuid|eid|seqn|patient|subject|participant|{_PERSON}(id|identifier|no|nr|num|number|code)"
-)
-_ROW_NAME = re.compile(r"rownames?|row(id|no|num|number)?|index|obs|unnamed\d+|indexlevel\d+")
-_CODE_WORDS = {"id", "identifier", "code", "zip", "postcode"}
-_OUTCOME_WORDS = {
-    *("death", "dead", "died", "event", "outcome", "censored", "cnsr", "recur", "recurrence", "relapse"),
-    *("progression", "survival", "followup", "futime", "fustat", "pfs", "dfs", "rfs"),
-}
-_BASELINE_WORDS = {"prior", "previous", "prev", "history", "hx", "baseline", "family", "before", "pre"}
 _MOST_OUTCOME_CODES = 50
-_STAND_INS = (-9999, -999, -99, -9, 999, 9999, 99999, 999999)
 _ENOUGH_ROWS = 20  # fewer can show any of these patterns by chance
 _SAMPLE_ROWS = 20_000
+_PAIR_ROWS = 2_000
+_PAIR_CORRELATION = 0.85  # whole years follow two years of follow-up about this closely
 
 
 class Unusable(Exception):
@@ -63,16 +52,6 @@ class Outcomes:
         return np.linspace(0, len(self.time) - 1, min(len(self.time), _SAMPLE_ROWS)).astype(int)
 
 
-def is_subject_name(name: str) -> bool:
-    return bool(_SUBJECT_NAME.fullmatch("".join(words(name))))
-
-
-def is_identifier_name(name: str) -> bool:
-    parts = words(name)
-    is_row_name = bool(_ROW_NAME.fullmatch("".join(parts)))
-    return is_subject_name(name) or is_row_name or bool({"id", "identifier"}.intersection(parts))
-
-
 def screen_levels(levels: int, filled_rows: int) -> None:
     if filled_rows >= _ENOUGH_ROWS / 2 and levels > 0.9 * filled_rows:
         raise Unusable("nearly every row has its own text, as in an identifier or a free-text note")
@@ -95,13 +74,47 @@ def screen(name: str, values: np.ndarray | pd.Categorical, outcomes: Outcomes | 
         _screen_indicators(name, codes + 1, outcomes)
     if len(distinct) == 1:
         notify("only_missingness", column=name)
-    parts = set(words(name))
-    if parts & _OUTCOME_WORDS and not parts & _BASELINE_WORDS:
+    if not is_named:
+        screen_name(name)
+    if is_outcome_name(name):
         notify("named_like_outcome", column=name)
-    if isinstance(values, np.ndarray):
-        warn_of_stand_ins(name, np.asarray(distinct))
-        if (parts & _CODE_WORDS or is_subject_name(name)) and len(distinct) > 2:
-            notify("named_like_code", column=name)
+    elif outcomes and len(distinct) <= _MOST_OUTCOME_CODES:
+        _screen_implied_event(name, codes + 1, ["missing", *map(as_typed, distinct.tolist())], outcomes.event)
+
+
+def screen_name(name: str) -> None:
+    if is_follow_up_name(name):
+        raise Leak("it is named like something recorded during follow-up")
+
+
+def later_of_pairs(numbers: dict[str, np.ndarray], outcomes: Outcomes) -> dict[str, str]:
+    """Each column that, less another, gives the follow-up time: an age or a year at the end of it. With that other."""
+    rows = outcomes.sample[:: len(outcomes.sample) // _PAIR_ROWS + 1]
+    names = [name for name, values in numbers.items() if np.isnan(values[rows]).mean() < 0.1]
+    if len(rows) < _ENOUGH_ROWS or len(names) < 2 or not np.ptp(time := outcomes.time[rows]):
+        return {}
+    x = np.array([numbers[name][rows] for name in names])
+    centred = np.nan_to_num(x - np.nanmean(x, axis=1, keepdims=True))
+    products, with_time = centred @ centred.T, centred @ (time - time.mean()) / np.linalg.norm(time - time.mean())
+    squares, found = products.diagonal(), {}
+    with np.errstate(all="ignore"):
+        unexplained = 1 - with_time**2 / squares
+        for later, name in enumerate(names):
+            correlation = (with_time[later] - with_time) / np.sqrt(squares[later] + squares - 2 * products[later])
+            # Where few have the event, the year of entry alone follows the time closely.
+            is_needed = 1 - correlation**2 < np.minimum(unexplained[later], unexplained) / 2
+            for earlier in np.flatnonzero((correlation > _PAIR_CORRELATION) & is_needed):
+                if (x[later] < x[earlier]).mean() < 0.02:
+                    found[name] = names[earlier]
+    return found
+
+
+def _screen_implied_event(name: str, codes: np.ndarray, values: list[str], event: np.ndarray) -> None:
+    """As a cause of death does: one value occurs only with the event, and accounts for much of it."""
+    rows, events = np.bincount(codes), np.bincount(codes, weights=event)
+    is_only = (rows == events) & (events >= event.sum() / 4) & (event.mean() ** rows < 1e-4)
+    if is_only.any():
+        notify("implies_event", column=name, value=values[int(is_only.argmax())], rows=rows[is_only.argmax()])
 
 
 def _screen_row_numbers(name: str, values: np.ndarray, *, is_named: bool) -> None:
@@ -109,7 +122,7 @@ def _screen_row_numbers(name: str, values: np.ndarray, *, is_named: bool) -> Non
         return
     is_run = len(values) >= _ENOUGH_ROWS and (values.min() in (0, 1) or values.min() > 1000)
     is_run = is_run and (np.ptp(values) < 2 * len(values) or bool((np.diff(values) > 0).all()))
-    if is_identifier_name(name) and not (is_named and _ROW_NAME.fullmatch("".join(words(name)))):
+    if is_identifier_name(name) and not (is_named and is_row_name(name)):
         raise Unusable("it is an identifier, with a different whole number in every row")
     if is_run and not is_named:
         raise Unusable(f"it numbers the rows, like an identifier (name it in {option('covariates')} to keep it)")
@@ -170,13 +183,3 @@ def _determines(codes: np.ndarray, indicator: np.ndarray) -> bool:
     with np.errstate(divide="ignore"):
         log_chance = np.logaddexp(rows * np.log(share), rows * np.log1p(-share)).sum()
     return bool(log_chance < np.log(1e-3 if len(rows) == 2 else 1e-6))
-
-
-def warn_of_stand_ins(name: str, values: np.ndarray) -> None:
-    extremes = {values.min(), values.max()}
-    for number in _STAND_INS:
-        if number in extremes and len(extremes) > 1:
-            rest = values[values != number]
-            if rest.min() >= 0 if number < 0 else rest.max() < number / 3:
-                remedy = Remedy({"missing": number})
-                notify("stand_in_value", remedy, column=name, value=number, low=rest.min(), high=rest.max())

@@ -2,14 +2,22 @@
 
 import re
 import unicodedata
+from string import ascii_lowercase
 
 from orthosurv_cli.cohort.options import ReadOptions
 
 MISSING = ("", "na", "n/a", "n.a.", "nan", "nat", "null", "<na>", "#n/a", "#na", "#null!", "\\n", ".")
+# How TCGA, the GDC, SEER and Stata write that a number is missing. In a category, each is a label.
+EXPORTED_MISSING = (
+    *("[not available]", "[not applicable]", "[not evaluated]", "[unknown]", "[discrepancy]", "[pending]"),
+    *("[completed]", "'--", "blank(s)", *(f".{letter}" for letter in ascii_lowercase)),
+)
 # Missing among numbers, dates or event codes, but possibly a real label in a category.
 DOUBTFUL_MISSING = (
     *("none", "missing", "unknown", "unk", "?", "-", "--", "–", "—", ".."),
+    *("not reported", "not available", "not applicable", "not recorded", "not known", "not done"),
     *("#div/0!", "#value!", "#ref!", "#num!", "#name?"),
+    *EXPORTED_MISSING,
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 # Full-width forms and typographic marks only: Unicode's compatibility form would turn 10² into 102.

@@ -1,19 +1,23 @@
 """Every column of a table with its kind, and any sign that it is no baseline covariate."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.notices import collected
+from orthosurv_cli.base.phrases import quoted
 from orthosurv_cli.cohort.building import read_subjects
-from orthosurv_cli.cohort.covariates import read_covariate
-from orthosurv_cli.cohort.dates import holds_dates
+from orthosurv_cli.cohort.covariates import Cells, numbers_among, read_covariate
+from orthosurv_cli.cohort.date_forms import holds_dates
+from orthosurv_cli.cohort.durations import without_units
 from orthosurv_cli.cohort.numbers import parse_numbers
 from orthosurv_cli.cohort.overview import values_of
 from orthosurv_cli.cohort.roles import Roles
-from orthosurv_cli.cohort.screening import Leak, Outcomes, Unusable
+from orthosurv_cli.cohort.screening import Leak, Outcomes, Unusable, later_of_pairs
+from orthosurv_cli.cohort.selection import select
 from orthosurv_cli.cohort.table import Column, Table
 from orthosurv_cli.results.overview import CovariateValues
 
@@ -21,6 +25,7 @@ _SIGNS_OF_AN_OUTCOME = {
     "named_like_outcome": "it is named like one",
     "equals_follow_up": "it often equals the follow-up time",
     "follows_follow_up": "it follows the follow-up time closely",
+    "implies_event": "one of its values occurs only with the event",
 }
 
 
@@ -38,45 +43,51 @@ class Surveyed:
         return not (self.role or self.outcome_sign or self.fault)
 
 
-def survey(table: Table, roles: Roles) -> list[Surveyed]:
+def survey(whole: Table, roles: Roles, others: Sequence[Table] = ()) -> list[Surveyed]:
     """Until the time, the event and the treatment are all named, only names can show an outcome."""
-    parts = {table.column(name, "exclude").name: "exclude" for name in roles.exclude}
-    parts |= {table.column(name, role).name: role for role, name in roles.named_columns().items()}
-    categorical = {table.column(name, "categorical").name for name in roles.categorical}
-    outcomes = None
-    if roles.names_the_outcome:
-        roles.check()
-        with collected(alone=True):  # they are given when the study is read in earnest
-            subjects = read_subjects(table, roles)
-        table, outcomes = subjects.table, Outcomes.of(subjects.cohort)
-    return [
-        Surveyed(column.name, _kind(table, column), role=parts[column.name])
-        if column.name in parts
-        else _judged(table, column, roles, outcomes, column.name in categorical)
-        for column in table.columns
-    ]
+    with collected(alone=True):  # they are given when the study is read in earnest
+        selection = select(whole, others, roles)
+        table, outcomes = selection.table, None
+        parts = dict.fromkeys(selection.fixed, "where")
+        parts |= {table.column(name, "exclude").name: "exclude" for name in roles.exclude}
+        parts |= {table.column(name, role).name: role for role, name in roles.named_columns()}
+        categorical = {table.column(name, "categorical").name for name in roles.categorical}
+        if roles.names_the_outcome:
+            roles.check()
+            subjects = read_subjects(selection, roles)
+            table, outcomes = subjects.table, Outcomes.of(subjects.cohort)
+    surveyed: dict[str, Surveyed] = {}
+    read: dict[str, Cells] = {}
+    for column in table.columns:
+        if column.name in parts:
+            surveyed[column.name] = Surveyed(column.name, _kind(table, column), role=parts[column.name])
+        else:
+            surveyed[column.name], cells = _judged(table, column, roles, outcomes, column.name in categorical)
+            read |= {column.name: cells} if cells else {}
+    for name, earlier in (later_of_pairs(numbers_among(read), outcomes) if outcomes else {}).items():
+        surveyed[name] = replace(surveyed[name], outcome_sign=f"less {quoted(earlier)}, it gives the follow-up time")
+    return list(surveyed.values())
 
 
-def _judged(table: Table, column: Column, roles: Roles, outcomes: Outcomes | None, is_category: bool) -> Surveyed:
+def _judged(
+    table: Table, column: Column, roles: Roles, outcomes: Outcomes | None, is_category: bool
+) -> tuple[Surveyed, Cells | None]:
     try:
         with collected(alone=True) as notices:
             cells = read_covariate(table, column.name, column, roles, outcomes, is_category=is_category)
     except Leak as leak:
-        return Surveyed(column.name, _kind(table, column), outcome_sign=str(leak))
+        return Surveyed(column.name, _kind(table, column), outcome_sign=str(leak)), None
     except Unusable as unusable:
-        return Surveyed(column.name, _kind(table, column), fault=str(unusable))
+        return Surveyed(column.name, _kind(table, column), fault=str(unusable)), None
     except InputError:  # it may be a confounder all the same, so it stays in the list, where it gets its message
-        return Surveyed(column.name, "unclear")
-    values, codes = values_of(column.name, pd.Series(cells)), [notice.code for notice in notices]
-    return Surveyed(
-        column.name,
-        "number" if values.kind == "numeric" else "category",
-        values,
-        outcome_sign=next((sign for code, sign in _SIGNS_OF_AN_OUTCOME.items() if code in codes), None),
-    )
+        return Surveyed(column.name, "unclear"), None
+    values, codes = values_of(column.name, pd.Series(cells.values), cells.unit), [notice.code for notice in notices]
+    sign = next((sign for code, sign in _SIGNS_OF_AN_OUTCOME.items() if code in codes), None)
+    return Surveyed(column.name, "number" if values.kind == "numeric" else "category", values, outcome_sign=sign), cells
 
 
 def _kind(table: Table, column: Column) -> str:
     with suppress(InputError):
-        return "date" if holds_dates(column) else "text" if parse_numbers(table, column).unreadable.any() else "number"
+        is_text = parse_numbers(table, without_units(column)).unreadable.any()
+        return "date" if holds_dates(column) else "text" if is_text else "number"
     return "unclear"

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.base.feedback import note
-from orthosurv_cli.base.phrases import quoted
+from orthosurv_cli.cohort.decimals import from_single
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.table import Column, Table, check_size, named_columns
 
@@ -22,13 +22,13 @@ def plain_cells(name: str, cells: pa.Array) -> pa.Array:
     if pa.types.is_integer(kind) or pa.types.is_nested(kind):
         return cells
     if pa.types.is_floating(kind):
-        return cells.cast(pa.float64())
+        return cells if pa.types.is_float64(kind) else from_single(cells)
     if pa.types.is_decimal(kind):
         return cells.cast(pa.string()).cast(pa.float64())
     if pa.types.is_duration(kind):
-        note(f"Column {quoted(name)} holds durations, read as days.")
         ticks = cells.cast(pa.int64()).to_numpy(zero_copy_only=False)
-        return pa.array(ticks / _PER_DAY[kind.unit], from_pandas=True)
+        days = pa.array(ticks / _PER_DAY[kind.unit], from_pandas=True)
+        return pc.binary_join_element_wise(days.cast(pa.string()), "days", " ")
     if pa.types.is_boolean(kind):
         return pa.array(["FALSE", "TRUE"]).take(cells.cast(pa.int8()))
     try:

@@ -114,11 +114,9 @@ class _Builder:
 
 def _chosen(stage: str, settings: Any) -> Flags:
     """What differs from the defaults. A file's folder is left out, so moving it or the sweep repeats nothing."""
-    return {
-        name: Path(value).name if name == FILE_FIELDS.get(stage) else value
-        for name, value in vars(settings).items()
-        if value != default(stage, name)
-    }
+    chosen = {name: value for name, value in vars(settings).items() if value != default(stage, name)}
+    files: Flags = {name: Path(value).name for name, value in chosen.items() if name == FILE_FIELDS.get(stage)}
+    return chosen | files | ({"join": [Path(file).name for file in chosen["join"]]} if "join" in chosen else {})
 
 
 def _check_summaries(calls: list[Any], nuisance: Any) -> None:

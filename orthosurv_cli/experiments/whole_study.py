@@ -15,10 +15,8 @@ from orthosurv_cli.base.errors import ArtifactError, InputError, OrthosurvError
 from orthosurv_cli.base.feedback import note
 from orthosurv_cli.base.notices import Notice, announce, collected
 from orthosurv_cli.base.plain import plain
-from orthosurv_cli.cohort.survey import survey
 from orthosurv_cli.files.digests import file_digest
-from orthosurv_cli.files.importing import ImportSettings
-from orthosurv_cli.files.reading import read_table
+from orthosurv_cli.files.importing import ImportSettings, survey_study_file
 from orthosurv_cli.reporting.answers import in_brief
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.notices.selection import joined_by_learner, main_notices
@@ -85,8 +83,7 @@ def run(
 ) -> Analyzed:
     """`to_edit` spells the command to offer, with these flags added, where no covariates were chosen."""
     if not reading.has_chosen_covariates(settings.all_covariates):
-        columns = survey(read_table(Path(reading.file), reading, reading.expected_columns), reading)
-        raise InputError(ask_for_columns(columns, reading, to_edit))
+        raise InputError(ask_for_columns(survey_study_file(reading), reading, to_edit))
     chain = _Chain(run_directory, reading, settings, threads)
     try:
         with collected(alone=True) as heard:  # they are given together at the end, each once
@@ -177,11 +174,12 @@ class _Chain:
         return all(stored.get(key) == value for key, value in wanted.items() if key not in apart_from)
 
     def _is_imported(self) -> bool:
-        path = Path(self._reading.file)
-        if not (self._has("data", self._reading, apart_from=["file"]) and path.is_file()):
+        paths = [Path(file) for file in (self._reading.file, *dict.fromkeys(self._reading.join))]
+        if not (self._has("data", self._reading, apart_from=["file", "join"]) and all(map(Path.is_file, paths))):
             return False
         source = read_description(self._run.open("data")).source
-        return source is not None and (source.file, source.sha256) == (path.name, file_digest(path))
+        stored = [(one.file, one.sha256) for one in (source, *(source.joined or ()))] if source else []
+        return stored == [(path.name, file_digest(path)) for path in paths]
 
     def _is_fitted(self, name: str, text: str) -> bool:
         own = self._effect.for_one(name, text)

@@ -14,8 +14,10 @@ from pyarrow import csv as arrow_csv
 
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.feedback import note
 from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import counted, quoted
+from orthosurv_cli.cohort.names import is_identifier_name
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.table import Column, Table, check_size
 from orthosurv_cli.files import layout
@@ -31,7 +33,7 @@ def read_delimited(path: Path, options: ReadOptions, expected: Sequence[str]) ->
     declared = re.match(rb'"?sep=([,;\t|])"?[,;]*\n', data)  # Excel's way to name the delimiter
     if declared:
         data = data[declared.end() - 1 :]
-    candidates = options.separator or (declared[1].decode() if declared else _DELIMITERS)
+    candidates = options.separator or (declared[1].decode() if declared else _DELIMITERS + " ")
     heads = {mark: _head(path, data, mark, options.header_row) for mark in candidates}
     headers = {
         mark: header
@@ -41,6 +43,8 @@ def read_delimited(path: Path, options: ReadOptions, expected: Sequence[str]) ->
     if not headers:
         next(_records(path, data, candidates[0]), None)  # names a quote that swallowed the header
         raise layout.no_header(path, options.header_row)
+    if len(headers) > 1 and " " in headers and not _is_spaced(heads[" "], headers, expected):
+        del headers[" "]
     delimiter = max(headers, key=lambda mark: (layout.names_found(headers[mark][1], expected), len(headers[mark][1])))
     line, names = headers[delimiter]
     check_size(path, columns=len(names))
@@ -49,6 +53,9 @@ def read_delimited(path: Path, options: ReadOptions, expected: Sequence[str]) ->
         delimiter = options.separator or ";"  # a lone column may hold unquoted decimal commas
 
     first_line = line + 1 + sum(name.count("\n") for name in names)
+    if _has_row_names(names, [cells for at, cells in heads[delimiter] if at >= first_line and cells], delimiter, data):
+        note("Each row starts with a name that has no heading, as R writes them.")
+        names = ["", *names]
     stream = io.BytesIO(data)
     body = data[sum(len(stream.readline()) for _ in range(first_line - 1)) :]
     cells, lines = _read_regular(body, delimiter, len(names)) or _read_irregular(
@@ -58,6 +65,33 @@ def read_delimited(path: Path, options: ReadOptions, expected: Sequence[str]) ->
     if len(names) == 1 and not options.separator:
         delimiter = ","  # so that the stand-in is not taken as a sign of decimal commas
     return layout.without_decoration(Table(str(path), columns, lines + first_line, options, delimiter))
+
+
+def _is_spaced(head: list[Record], headers: dict[str, Record], expected: Sequence[str]) -> bool:
+    """Names and labels hold spaces too, so these separate columns only where no other mark does as well."""
+    line, names = headers[" "]
+    others = [cells for mark, (_, cells) in headers.items() if mark != " "]
+    if expected:
+        return layout.names_found(names, expected) > max(layout.names_found(cells, expected) for cells in others)
+    widths = {len(cells) - len(names) for at, cells in head if at > line and cells}
+    return len(names) > 2 and widths in ({0}, {1}) and all(len(cells) == 1 for cells in others)
+
+
+def _has_row_names(names: list[str], rows: list[list[str]], delimiter: str, data: bytes) -> bool:
+    """R's write.table gives every row one cell more than the header: its name, which is a number unless it was set.
+
+    A decimal comma without quotes, or a last column without a heading, would add a cell as well.
+    """
+    if not rows or any(len(cells) != len(names) + 1 for cells in rows) or not any(cells[-1].strip() for cells in rows):
+        return False
+    firsts = [cells[0] for cells in rows]
+    if len(set(firsts)) < len(firsts):
+        return False
+    if f'\n"{firsts[0]}"{delimiter}'.encode() in data[:1_000_000]:
+        return True
+    is_counting = all(map(str.isdecimal, firsts)) and sorted(firsts, key=int) == firsts and len(rows) > 2
+    has_own_id = is_identifier_name(names[0]) and len({cells[1] for cells in rows}) < len(rows)
+    return delimiter != "," and not has_own_id and (is_counting or not any(map(str.isdecimal, firsts)))
 
 
 def _records(path: Path, data: bytes, delimiter: str, first_line: int = 1) -> Iterator[Record]:

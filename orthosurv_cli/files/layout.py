@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from orthosurv_cli.cohort.table import Table, blank_cells, named_columns
 
 HEAD_ROWS = 100  # how far down a header is looked for
 Record = tuple[int, list[str]]  # a line number and its cells
+_NUMBER = re.compile(r"\s*-?[\d.,]+\s*")
 _UNIT = re.compile(r"[-–]|[(\[]([^\W\d]|[%°])[^()\[\]]{0,20}[)\]]")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|totaal|somme|suma)\b.{0,20}")
 
@@ -34,6 +36,10 @@ def find_header(head: Sequence[Record], expected: Sequence[str], header_row: int
     records = [record for record in head if _filled(record)]
     if not records:
         return None
+    # cBioPortal's comments name the columns too, in words. Elsewhere a header may itself start with '#'.
+    comments = list(takewhile(lambda record: record[1][0].startswith("#"), records))
+    if 1 < len(comments) < len(records) and not any(_NUMBER.fullmatch(cell) for cell in records[len(comments)][1]):
+        records = records[len(comments) :]
     best = max(records, key=lambda record: (names_found(record[1], expected), _filled(record) > 1))
     if names_found(best[1], expected):
         return best
@@ -51,8 +57,9 @@ def account_for_titles(path: Path, head: Sequence[Record], header: Record, *, is
     """Say what is skipped above the header, and refuse to skip what looks like data."""
     above = [record for record in head if record[0] < header[0] and _filled(record)]
     for line, cells in [] if is_given else above:
-        numbers = sum(bool(re.fullmatch(r"\s*-?[\d.,]+\s*", cell)) for cell in cells)
-        if numbers >= 2 and _filled((line, cells)) > _filled(header) / 2:
+        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+        is_comment = cells[0].startswith("#")  # cBioPortal has a row of numbers among those
+        if not is_comment and numbers >= 2 and _filled((line, cells)) > _filled(header) / 2:
             raise InputError(
                 f"{path} has its column names on line {header[0]}, but line {line} above them looks like "
                 f"data. Move the names to the top, or skip all above them with {option('header_row', header[0])}."
@@ -64,7 +71,7 @@ def account_for_titles(path: Path, head: Sequence[Record], header: Record, *, is
 def is_remark(cells: Sequence[str], *, after_gap: bool) -> bool:
     """A comment, or a sentence that stands alone below an empty row, such as a source or a footnote."""
     first = cells[0].strip()
-    if re.match(r"#\s", first) and not any(re.fullmatch(r"\s*-?[\d.,]+\s*", cell) for cell in cells[1:]):
+    if re.match(r"#\s", first) and not any(_NUMBER.fullmatch(cell) for cell in cells[1:]):
         return True
     is_alone = len(cells) > 1 and not any(cell.strip() for cell in cells[1:])
     return is_alone and after_gap and bool(re.search(r"[^\W\d]{3}.* .*[^\W\d]{2}", first[:200]))
@@ -92,7 +99,7 @@ def without_decoration(table: Table) -> Table:
                 notify("skipped_remark", table=table.short_name, line=table.lines[row], text=text)
                 keep[row] = False
     table = table.take(keep)
-    return _without_totals(_without_units(table.take(~_rules(table))))
+    return _without_totals(_without_units(_without_tcga_headers(table.take(~_rules(table)))))
 
 
 def _rules(table: Table) -> np.ndarray:
@@ -103,6 +110,17 @@ def _rules(table: Table) -> np.ndarray:
             return np.zeros(len(table), bool)
         is_rule &= np.asarray(pc.match_substring_regex(column.cells, r"^\s*[-=_]{3,}\s*$").fill_null(False))
     return is_rule
+
+
+def _without_tcga_headers(table: Table) -> Table:
+    """TCGA's clinical files have up to three rows of names, of which the last gives each a 'CDE_ID:'."""
+    for row in range(min(2, len(table))):
+        if all(
+            column.is_text and (column.cells[row].as_py() or "CDE_ID").startswith("CDE_ID") for column in table.columns
+        ):
+            note(f"Skipped TCGA's further column names on {table.places(is_header := np.arange(len(table)) <= row)}.")
+            return table.take(~is_header)
+    return table
 
 
 def _without_units(table: Table) -> Table:

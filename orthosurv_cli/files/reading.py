@@ -1,6 +1,7 @@
 """The one way in for a user's data file."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from orthosurv_cli.base.doors import option
@@ -56,6 +57,13 @@ def read_table(path: Path, options: ReadOptions, expected: Sequence[str], *, onl
     if not len(table):
         raise InputError(f"{path} has no rows of data. It needs one row per subject, below the column names.")
     return table
+
+
+def read_joined(table: Table, files: Sequence[str], expected: Sequence[str], id_name: str | None) -> list[Table]:
+    """The files to be joined to a table. Each is searched for the columns that the table lacks."""
+    options = replace(table.options, delimiter=None, sheet=None, header_row=None)
+    lacking = [name for name in expected if name == id_name or not table.find(name)]
+    return [read_table(Path(file), options, lacking) for file in dict.fromkeys(files)]
 
 
 def _first_bytes(path: Path) -> bytes:

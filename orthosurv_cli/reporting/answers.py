@@ -28,7 +28,11 @@ def in_brief(findings: Findings, results: TargetResults, words: Words) -> list[s
     found = statements(replace(results, evaluation=evaluation), words)
     patients, left_out = f"{findings.data.rows:,} patients", findings.data.left_out
     if left_out and left_out.rows:
-        reasons = {"in other arms": sum(left_out.other_arms.values()), "invalid": left_out.invalid_rows}
+        reasons = {
+            "not selected": sum((left_out.not_selected or {}).values()),
+            "in other arms": sum(left_out.other_arms.values()),
+            "invalid": left_out.invalid_rows,
+        }
         patients += f"; rows left out: {listed([f'{rows:,} {reason}' for reason, rows in reasons.items() if rows])}"
     return [
         f"{question(results, words)} ({patients})",

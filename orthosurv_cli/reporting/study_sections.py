@@ -34,6 +34,10 @@ def patients(findings: Findings, words: Words) -> Iterator[Block]:
     names = [covariate.name for covariate in data.covariates]
     sentences = [f"Covariates: {listed(names, 40)}." if names else "There are no covariates."]
     left_out, labels = data.left_out, data.labels
+    if left_out and (unwanted := left_out.not_selected):
+        sentences.append(
+            f"Import kept only the rows where {listed(list(unwanted))}, and left out {sum(unwanted.values()):,} others."
+        )
     if left_out and (others := left_out.other_arms):
         sentences.append(f"Import left out {sum(others.values()):,} rows of other arms ({listed(list(others))}).")
     if left_out and (invalid := left_out.invalid_rows):

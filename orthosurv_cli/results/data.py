@@ -22,6 +22,25 @@ class Source(Record):
     file: str
     sha256: str | None  # None for a table that was passed in Python
     rows: int
+    joined: "list[Source] | None" = optional()
+
+
+@dataclass(frozen=True)
+class MissingCode(Record):
+    """A value that was read as missing because the user or the file said so."""
+
+    column: str
+    value: str
+    rows: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellMeanings(Record):
+    """What a covariate's file said of its cells. New rows may come in a format that cannot say it."""
+
+    unit: str | None = optional()
+    value_labels: dict[str, str] | None = optional()  # code to level
+    missing_codes: list[str] | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +69,7 @@ class LeftOut(Record):
     invalid_rows: int
     invalid: dict[str, int]  # fault to rows; a row may have several
     covariates: dict[str, str]  # name to reason
+    not_selected: dict[str, int] | None = optional()  # each condition, with the rows that fail it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +83,8 @@ class DataDescription(Record):
     source: Source | None = optional()
     labels: Labels | None = optional()
     left_out: LeftOut | None = optional()
+    read_as_missing: list[MissingCode] | None = optional()
+    cell_meanings: dict[str, CellMeanings] | None = optional()  # by covariate
     # Of a simulation:
     scenario: str | None = optional()
     low_overlap: list[str] | None = optional()
@@ -79,3 +101,6 @@ class DataDescription(Record):
     @property
     def has_known_propensity(self) -> bool:
         return self.labels is not None and self.labels.propensity is not None
+
+    def meanings_of(self, covariate: str) -> CellMeanings:
+        return (self.cell_meanings or {}).get(covariate, CellMeanings())

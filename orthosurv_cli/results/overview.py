@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from orthosurv_cli.base.notices import Notice
-from orthosurv_cli.results.data import Labels, LeftOut, Source
+from orthosurv_cli.results.data import Labels, LeftOut, MissingCode, Source
 from orthosurv_cli.results.records import Record, optional
 
 
@@ -34,6 +34,7 @@ class CovariateValues(Record):
     name: str
     missing: int
     kind: Literal["numeric", "categorical"]
+    unit: str | None = optional()
     levels: list[str] | None = optional()
     min: float | None = optional()
     mean: float | None = optional()
@@ -45,6 +46,7 @@ class Overview(Counts):
     source: Source
     labels: Labels
     left_out: LeftOut
+    read_as_missing: list[MissingCode]
     arms: list[ArmCounts]  # treated first
     clusters: int | None
     covariates: list[CovariateValues]

@@ -1,11 +1,17 @@
 """A small study, and ways to save and import it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from commands import refuse, succeed
 
 from orthosurv_cli.artifacts.cohort_files import read_cohort
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.cohort.options import ReadOptions
+from orthosurv_cli.cohort.remembered import Remembered
+from orthosurv_cli.files.rows_file import read_rows_file
+from orthosurv_cli.results.data import DataDescription, Labels
 
 ROLES = ("--time", "days", "--event", "dead", "--treatment", "drug")
 
@@ -47,13 +53,18 @@ class Importer:
         (self.folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return self.folder / name
 
+    def _command(self, content, flags, roles):
+        """A flag takes the place of the same one among the roles."""
+        kept = [word for pair in zip(roles[::2], roles[1::2], strict=True) if pair[0] not in flags for word in pair]
+        return "import", self.save(content), *kept, *flags, "--run", self.run.root
+
     def read(self, content, *flags, roles=ROLES):
-        self.result = succeed("import", self.save(content), *roles, *flags, "--run", self.run.root)
+        self.result = succeed(*self._command(content, flags, roles))
         self.warnings = "\n".join(self.result["warnings"])
         return read_cohort(self.run.open("data"))
 
     def refusal(self, content, *flags, roles=ROLES):
-        return refuse("import", self.save(content), *roles, *flags, "--run", self.run.root)
+        return refuse(*self._command(content, flags, roles))
 
 
 def assert_is_study(cohort, frame):
@@ -61,3 +72,14 @@ def assert_is_study(cohort, frame):
     assert cohort.event.tolist() == frame["dead"].astype(bool).tolist()
     assert cohort.treatment.tolist() == frame["drug"].tolist()
     assert cohort.covariates.to_dict("list") == frame.drop(columns=["days", "dead", "drug"]).to_dict("list")
+
+
+def new_rows(path, schema, id_column=None, **options):
+    """As `predict` reads them, for a model of these covariates whose study was read with no options."""
+    labels = Labels(
+        time="", time_unit=None, event="", event_values=[], censoring_values=[], treatment="", treated="", control=""
+    )
+    data = DataDescription(
+        rows=0, covariates=list(schema), ranges={}, rare_levels={}, labels=replace(labels, id=id_column)
+    )
+    return read_rows_file(path, ReadOptions(**options), list(schema), Remembered(ReadOptions(), data))

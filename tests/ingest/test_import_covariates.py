@@ -48,7 +48,7 @@ def test_na_can_be_a_label(importer):
 def test_a_stand_in_for_missing_is_pointed_out(importer):
     frame = with_cell(BASE, 2, "bmi", "-999.0")
     assert importer.read(frame).covariates.bmi[2] == -999
-    assert "--missing -999" in importer.warnings
+    assert "--missing-in bmi=-999" in importer.warnings
     assert np.isnan(importer.read(frame, "--missing", "-999").covariates.bmi[2])
 
 

@@ -197,4 +197,4 @@ def test_a_column_in_which_one_means_control_is_not_guessed(importer):
 
 def test_a_stand_in_for_a_missing_time_is_pointed_out(importer):
     importer.read(with_cell(study(), 0, "days", 99999))
-    assert "--missing 99999" in importer.warnings
+    assert "--missing-in days=99999" in importer.warnings

@@ -1,12 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from ingest.studies import study
+from ingest.studies import new_rows, study
 
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.notices import collected
-from orthosurv_cli.cohort.options import ReadOptions
-from orthosurv_cli.files.importing import read_rows_file
 from orthosurv_cli.reporting.notices.wording import worded
 from orthosurv_cli.results.data import Covariate
 
@@ -17,7 +15,7 @@ AGE, SITE = Covariate("age", "numeric"), Covariate("site", "categorical", ("Bern
 def read(importer):
     def read(content, schema=(AGE, SITE), id_column=None):
         with collected() as notices:
-            rows = read_rows_file(importer.save(content), ReadOptions(), list(schema), id_column)
+            rows = new_rows(importer.save(content), schema, id_column)
         return rows, "\n".join(map(worded, notices))
 
     return read

@@ -1,10 +1,12 @@
 """Notices about a user's table: how it was read, and what in it is doubtful."""
 
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.notices import Notice
-from orthosurv_cli.base.phrases import listed, quoted
+from orthosurv_cli.base.phrases import counted, listed, quoted, quoted_list
 from orthosurv_cli.cohort.indicators import COMPETING_EVENTS
 from orthosurv_cli.reporting.notices.templates import Sentence, filled
 
+_MOST_COLUMNS = 30
 _LEAVE_OUT = "leave it out unless it was known before treatment."
 
 
@@ -15,12 +17,54 @@ def _merged_spellings(notice: Notice) -> str:
 
 
 def _repeated_ids(notice: Notice) -> str:
+    facts = notice.facts
+    divider = " If the values of {divider:quoted} are different endpoints, choose one with {--where}."
     return filled(
         "The ids in {column:quoted} repeat: {examples}. Each row counts as a subject followed from time 0, which is "
         "wrong for start-stop intervals."
-        + " Some ids span clusters, and those rows count as independent."
-        * notice.facts["spans_clusters"],
+        + divider * bool(facts["divider"])
+        + " Some ids span clusters, and those rows count as independent." * facts["spans_clusters"],
         notice,
+    )
+
+
+def _covariates_left_out(notice: Notice) -> str:
+    names = quoted_list(notice.facts["columns"], _MOST_COLUMNS)
+    each = "" if len(notice.facts["columns"]) == 1 else "in each case, "
+    return filled("Left {names} out of the covariates: {each}{reason}.", notice, names=names, each=each)
+
+
+def _likely_missing_codes(notice: Notice) -> str:
+    found = [
+        f"{' and '.join(map(str, one['codes']))} in {quoted(one['column'])} ({counted(one['rows'], 'row')}; "
+        f"otherwise {one['low']:g} to {one['high']:g})"
+        for one in notice.facts["columns"]
+    ]
+    return filled(
+        "Read as real, though they look like codes for a missing value: {found}. If they are, give {remedy}.",
+        notice,
+        found=listed(found, _MOST_COLUMNS),
+    )
+
+
+def _likely_categories(notice: Notice) -> str:
+    found = listed([f"{quoted(name)} ({sign})" for name, sign in notice.facts["signs"].items()], _MOST_COLUMNS)
+    return filled(
+        "Read as quantities, though their numbers may only name groups: {found}. If so, give {remedy}; otherwise "
+        "the differences between those groups are not adjusted for.",
+        notice,
+        found=found,
+    )
+
+
+def _missing_everywhere(notice: Notice) -> str:
+    found = [f"{quoted(name)} ({counted(rows, 'row')})" for name, rows in notice.facts["columns"].items()]
+    return filled(
+        "{setting} applied to {found}, though it is an ordinary value in {ordinary:quoted_list}. If it is a code in "
+        "only some, name those instead, as in {remedy}.",
+        notice,
+        setting=option("missing", notice.facts["value"]),
+        found=listed(found, _MOST_COLUMNS),
     )
 
 
@@ -42,13 +86,25 @@ _READING: dict[str, Sentence] = {
     "their unit. Each row starts at time 0: delayed entry is not modelled.",
     "mixed_date_forms": "{column:quoted} mixes forms of date. A spreadsheet does that when it expects the other "
     "order, and then swaps day and month in those that it converts. Check them.",
-    "stand_in_value": "{column:quoted} has the value {value}, far from its others ({low:g} to {high:g}). "
-    "If it means missing, give {remedy}.",
+    "capped_values": "In {column:quoted}, read {examples} as {value:g}.",
+    "likely_missing_codes": _likely_missing_codes,
+    "missing_everywhere": _missing_everywhere,
+    "flag_overridden": "{flag} takes one value, but was given several. {used:quoted} is used, and not "
+    "{unused:quoted_list}.",
+    "unmatched_ids": "{other} has no row for {rows:count row} of {table}: {examples}. Its columns are missing there.",
+    "unused_ids": "{other} has no row for {rows:count row} of {table}, which the analysis therefore leaves out: "
+    "{examples}.",
 }
 _DESIGN: dict[str, Sentence] = {
     "invalid_rows_left_out": "Left out {rows:,} of {of:count row}: {faults}. "
     "That biases the results if they differ from the rows kept.",
     "competing_as_censoring": "In {column:quoted}, all of {codes} count as censoring. " + COMPETING_EVENTS,
+    "event_against_cdisc": "In CDISC's CNSR, 0 is the event and 1 is censoring, the reverse of what was asked for "
+    "{column:quoted}. If it follows that standard, give {remedy}.",
+    "event_without_time": "{column:quoted} is empty in {rows:count row} with the event ({places}), so the event is "
+    "put at {used:quoted}. Fill in its real time if you can.",
+    "events_after_follow_up": "{column:quoted} seems to hold the time of the event, and is later than {used:quoted} "
+    "in {rows:count row}, whose events now come too early. If it does, give {remedy}.",
     "missing_ids": "The id {column:quoted} is missing on {places}.",
     "repeated_ids": _repeated_ids,
     "arm_without_events": "The arm {arm:quoted} has no events. Its survival will be estimated as about 1, and "
@@ -63,17 +119,23 @@ _DESIGN: dict[str, Sentence] = {
     "{treated:.2f}. It must be the probability of the treated arm, among the two arms compared.",
 }
 _COVARIATES: dict[str, Sentence] = {
-    "covariate_left_out": "Left {column:quoted} out of the covariates: {reason}.",
+    "covariates_left_out": _covariates_left_out,
+    "doubtful_covariate": "{column:quoted} is a covariate, though {doubt}. Check that it is what was known before "
+    "treatment.",
     "labelled_numbers": "{column:quoted} is read as numbers, though some have labels: {labels:quoted_list}. "
-    "If those mean missing, give them to {--missing}.",
+    "If those mean missing, give them to {--missing-in}.",
     "twin_levels": "{column:quoted} has both {levels[0]:quoted} and {levels[1]:quoted}, kept as two levels. "
     "Correct the data if they are one.",
-    "leading_zeros": "{column:quoted} is read as numbers, though {value:quoted} looks like a code. "
-    "If it is a category, give {remedy}.",
+    "likely_categories": _likely_categories,
+    "two_numbers": "{column:quoted} holds two numbers in each cell, such as {example:quoted}. As a category of "
+    "{levels:,} levels it adjusts for little: split it into two columns.",
     "only_missingness": "{column:quoted} has one value, so all that it says is whether it is missing.",
     "named_like_outcome": "{column:quoted} is named like an outcome. A covariate that arose after treatment started "
     "biases the effect: leave it out unless it was known by then.",
-    "named_like_code": "{column:quoted} is named like a code but read as a quantity. See {--categorical}.",
+    "implies_event": "{column:quoted} looks like a later outcome: all {rows:,} rows in which it is {value:quoted} "
+    "have the event. Adjusting for it biases the effect: " + _LEAVE_OUT,
+    "gives_follow_up": "{column:quoted} looks like a later outcome: less {earlier:quoted}, it gives the follow-up "
+    "time. Adjusting for it biases the effect: " + _LEAVE_OUT,
     "numbers_the_rows": "{column:quoted} numbers the rows, like an identifier. "
     "Leave it out unless it is a measurement.",
     "equals_follow_up": "{column:quoted} looks like a later outcome: it equals the follow-up time in {share:.0%} of "
@@ -88,6 +150,11 @@ _NEW_ROWS: dict[str, Sentence] = {
     "estimates are less reliable.",
     "new_levels": "{column:quoted} has levels that training never saw, in {rows:,} of {of:count row}: {examples}. "
     "Those estimates are less reliable. Training had {known:quoted_list}.",
+    "new_unit": "{column:quoted} is in {unit}, and had no unit in training. Check that it was in {unit} there too.",
+    "no_longer_missing": "{value:quoted} meant missing in the study, but is read as a value in {rows:count row} of "
+    "{column:quoted}, because other codes were given. To keep it missing, add {remedy}.",
+    "rows_not_selected": "{rows:count row} of {table} got no estimate, because the study was only of rows where "
+    "{conditions:listed}. To estimate every row, give {--where} ''.",
     "skipped_lines": "{table} has lines that are not rows of data, first after line {after}. The results count data "
     "rows only, so match them by `row` or by id, not by line.",
 }

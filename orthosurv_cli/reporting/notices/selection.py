@@ -8,8 +8,10 @@ from orthosurv_cli.reporting.notices.wording import worded
 
 # About one kind of overlap, the best informed first: the summary's says what it means for the answer.
 _ON_OVERLAP = ("low_overlap_in_average", "low_overlap", "extreme_propensities")
-# A covariate that is an outcome spoils every result, while a column that was left out has been dealt with.
-_RANKS = {"equals_follow_up": -1, "follows_follow_up": -1, "named_like_outcome": -1, "covariate_left_out": 1}
+# An outcome among the covariates or a misread column spoils every result; one that was left out has been dealt with.
+_LATER_OUTCOMES = ("equals_follow_up", "follows_follow_up", "gives_follow_up", "implies_event", "named_like_outcome")
+_MISREAD = ("event_against_cdisc", "events_after_follow_up", "likely_categories", "likely_missing_codes")
+_RANKS = dict.fromkeys((*_LATER_OUTCOMES, *_MISREAD), -1) | {"covariates_left_out": 1}
 
 
 def main_notices(notices: Sequence[Notice]) -> list[Notice]:

@@ -10,13 +10,14 @@ from typing import Any
 
 from orthosurv_cli.base.doors import option, step
 from orthosurv_cli.base.notices import Notice, Remedy
-from orthosurv_cli.base.phrases import at_horizons, counted, number, quoted, quoted_list
+from orthosurv_cli.base.phrases import at_horizons, counted, listed, number, quoted, quoted_list
 from orthosurv_cli.results.caveats import CAVEATS
 
 Sentence = str | Callable[[Notice], str]
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "quoted": quoted,
     "quoted_list": quoted_list,
+    "listed": listed,
     "time": number,
     "times": lambda times: ", ".join(map(number, times)),
     "at_horizons": at_horizons,

@@ -7,7 +7,7 @@ from orthosurv_cli.results.overview import CovariateValues, Overview
 
 def render(result: Overview) -> str:
     labels, source = result.labels, result.source
-    of_all = f" of {source.rows:,}" if result.left_out.rows else ""
+    of_all = f" of {source.rows:,}" if source.rows != result.rows else ""
     arms = [
         [role, arm.label, arm.rows, arm.events, arm.censorings, *vars(arm.follow_up).values()]
         for role, arm in zip(("treated", "control"), result.arms, strict=True)
@@ -29,6 +29,8 @@ def render(result: Overview) -> str:
 def _roles(result: Overview) -> list[str]:
     labels, left_out = result.labels, result.left_out
     censoring = f"; censored where it is {listed(labels.censoring_values)}"
+    missing = [f"{one.value} in {one.column} ({counted(one.rows, 'row')})" for one in result.read_as_missing]
+    conditions = [f"{text} ({counted(rows, 'row')} left out)" for text, rows in (left_out.not_selected or {}).items()]
     lines = {
         "Time": f"{labels.time}, in {labels.time_unit or 'its own unit'}",
         "Event": f"where {labels.event} is {listed(labels.event_values)}"
@@ -38,6 +40,9 @@ def _roles(result: Overview) -> list[str]:
         "Clusters": labels.cluster and f"{result.clusters:,}, by {labels.cluster}",
         "Weights": labels.weight,
         "Known propensity": labels.propensity,
+        "Joined": listed([one.file for one in result.source.joined or ()]),
+        "Read as missing": listed(missing, 30),
+        "Only where": listed(conditions),
         "Left out, in other arms": _tally(left_out.other_arms),
         "Left out, invalid": left_out.invalid
         and f"{counted(left_out.invalid_rows, 'row')}: {_tally(left_out.invalid)}",
@@ -53,4 +58,5 @@ def _tally(counts: dict[str, int]) -> str:
 def values_in_short(covariate: CovariateValues) -> str:
     if covariate.levels is not None:
         return listed([level[:30] for level in covariate.levels], 6)
-    return f"{cell(covariate.min)} to {cell(covariate.max)}, mean {cell(covariate.mean)}"
+    unit = f" {covariate.unit}" if covariate.unit else ""
+    return f"{cell(covariate.min)} to {cell(covariate.max)}{unit}, mean {cell(covariate.mean)}"

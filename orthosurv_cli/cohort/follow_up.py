@@ -1,0 +1,148 @@
+"""Each row's follow-up time, from the first of its columns that is filled in."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orthosurv_cli.base.doors import is_offered, option
+from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.notices import Remedy, collected, notify
+from orthosurv_cli.base.phrases import quoted
+from orthosurv_cli.cohort.date_forms import holds_dates
+from orthosurv_cli.cohort.dates import elapsed, one_unit
+from orthosurv_cli.cohort.durations import Quantity, read_quantity
+from orthosurv_cli.cohort.likely_codes import likely_missing, warn_of_missing_codes
+from orthosurv_cli.cohort.matching import missing_cells, numbers_as_written
+from orthosurv_cli.cohort.names import is_last_seen_name, is_outcome_name, phrase
+from orthosurv_cli.cohort.role_columns import RoleColumns
+from orthosurv_cli.cohort.table import Column, Table
+
+_ON_TEXT = (
+    "Write each as a plain number. A patient who was still free of the event at that time, as '>60' or '60+' may "
+    "mean, has the time 60 and is censored. Leave a cell empty only if the time is unknown."
+)
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    table: Table
+    columns: RoleColumns
+    date_order: str | None
+
+    @property
+    def role(self) -> str:
+        return "time" if "time" in self.columns else "end"
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns.every(self.role)]
+
+    @property
+    def label(self) -> str:
+        own = " or ".join(self.names)
+        if self.role == "time":
+            return own
+        return f"{own if len(self.names) == 1 else f'({own})'} − {self.columns['start'].name}"
+
+    @property
+    def source(self) -> str:
+        own = " or ".join(map(quoted, self.names))
+        return own if self.role == "time" else f"{own} minus {quoted(self.columns['start'].name)}"
+
+    def read(self, event: np.ndarray) -> Quantity:
+        """`event` is 1, 0 or NaN."""
+        given = self.columns.every(self.role)
+        times = self._times(given)
+        values = np.array([time.values for time in times])
+        chosen = np.isnan(values).argmin(axis=0)
+        time = values[chosen, np.arange(len(chosen))]
+        self._check_order(values, chosen, event)
+        if len(given) == 1 and is_last_seen_name(given[0].name):
+            self._look_for_later_events(time, event)
+        return Quantity(time, one_unit(given, [one.unit for one in times]))
+
+    def warn_of_missing_codes(self, time: np.ndarray) -> None:
+        """Times heap where a study ends, so only a code far from the others is suspect."""
+        if found := likely_missing("", time, may_heap=True):
+            holders = [
+                one
+                for one in self.columns.every("time")
+                if np.isin(found.codes, numbers_as_written(self.table, one)).any()
+            ]
+            warn_of_missing_codes([replace(found, column=column.name) for column in holders])
+
+    def completions(self, rows: np.ndarray, *, have_event: bool) -> list[str]:
+        """Settings that add a column in which most of these rows do have a time."""
+        is_dated = self.role == "end" and holds_dates(self.columns["end"])
+        found = {}
+        for column in self._others():
+            is_apt = is_last_seen_name(column.name) != have_event and (is_outcome_name(column.name) or not have_event)
+            if (is_apt or is_dated) and missing_cells(self.table, column)[rows].mean() < 0.5:
+                time = self._time_if_any(column)
+                if (
+                    time is not None
+                    and (time[rows] > 0).mean() > 0.5
+                    and len(np.unique(time[rows])) > min(2, rows.sum() - 1)
+                ):
+                    names = [column.name, *self.names] if have_event else [*self.names, column.name]
+                    found[option(self.role, names)] = is_apt
+        return [setting for setting, is_apt in found.items() if is_apt or not any(found.values())][:3]
+
+    def _times(self, given: list[Column]) -> list[Quantity]:
+        if self.role == "end":
+            return elapsed(self.table, self.columns["start"], given, self.date_order)
+        for column in given:
+            if holds_dates(column):
+                dated = f"Give {option('start', 'COLUMN')} and {option('end', 'COLUMN')} in place of {option('time')}."
+                plain = "Give the time from the start of follow-up to the event or censoring."
+                raise InputError(
+                    f"The time column {quoted(column.name)} holds dates, not durations. "
+                    f"{dated if is_offered('start') else plain}"
+                )
+        return [read_quantity(self.table, column, _ON_TEXT) for column in given]
+
+    def _check_order(self, values: np.ndarray, chosen: np.ndarray, event: np.ndarray) -> None:
+        """A column that is filled in only for those with the event holds its time, so it must count for them."""
+        is_event, is_filled = event == 1, ~np.isnan(values)
+        of_events = [at for at, filled in enumerate(is_filled) if _is_of_events(filled, event)]
+        if len(values) == 1 or not of_events:
+            return
+        is_other = is_event & ~np.isin(chosen, of_events) & is_filled.any(axis=0)
+        first = of_events[0]
+        overruled = is_other & is_filled[first] & (values[first] != values[chosen, np.arange(len(chosen))])
+        if overruled.any() and not _is_of_events(is_filled[0], event) and is_filled[0][event == 0].mean() > 0.5:
+            names = [self.names[first], *(name for name in self.names if name != self.names[first])]
+            raise InputError(
+                f"{quoted(names[0])} seems to hold the time of the event, but on {self.table.places(overruled)} it "
+                f"would give way to {quoted(self.names[0])}: the first column that is filled in counts. "
+                f"Give {option(self.role, names)}, or else only the column that you mean."
+            )
+        if first == 0 and (undated := is_other & ~is_filled[first]).any():
+            places, used = self.table.places(undated), self.names[chosen[undated][0]]
+            notify("event_without_time", column=self.names[0], rows=undated.sum(), places=places, used=used)
+
+    def _look_for_later_events(self, time: np.ndarray, event: np.ndarray) -> None:
+        """The last contact is not the day of death, where the file has that too."""
+        for column in self._others():
+            if not {"death", "dod", "died", "event"}.intersection(phrase(column.name).split()):
+                continue
+            is_filled = ~missing_cells(self.table, column)
+            if _is_of_events(is_filled, event) and is_filled[event == 1].mean() > 0.9:
+                other = self._time_if_any(column)
+                if other is not None and (other >= time)[event == 1].mean() > 0.5 and (later := other > time).any():
+                    remedy = Remedy({self.role: [column.name, *self.names]})
+                    notify("events_after_follow_up", remedy, column=column.name, used=self.names[0], rows=later.sum())
+
+    def _others(self) -> list[Column]:
+        return [column for column in self.table.columns if column.name not in self.columns.names and column.is_plain]
+
+    def _time_if_any(self, column: Column) -> np.ndarray | None:
+        with suppress(InputError), collected(alone=True):
+            return self._times([column])[0].values
+        return None
+
+
+def _is_of_events(is_filled: np.ndarray, event: np.ndarray) -> bool:
+    """A few censored rows may be filled in by mistake."""
+    return bool((event == 0).any() and is_filled[event == 1].any() and is_filled[event == 0].mean() <= 0.05)
