@@ -28,7 +28,7 @@ def from_truncated(values: np.ndarray, stored_bytes: int) -> np.ndarray:
     typed, is_open = values.copy(), values != np.floor(values)
     for digits in range(1, 16):
         rounded = _to_digits(values, digits)
-        fits = is_open & (np.abs(rounded) >= np.abs(values)) & (np.abs(rounded - values) < lost)
+        fits = is_open & (np.abs(rounded) > np.abs(values)) & (np.abs(rounded - values) < lost)
         typed[fits], is_open = rounded[fits], is_open & ~fits
     return typed
 

@@ -17,9 +17,13 @@ _MISSING_CODE = re.compile(
     r"|-([1-6]|128|10{2,})"
 )
 _EVIDENCE = 7  # minus the log of the chance that real values would lie so far out: about one in a thousand
+_EVIDENCE_FOR_NINE = 5  # so that one 9 on a scale of 1 to 3 counts
+_LEAST_GAP = 0.2  # of the others' range; real values also heap just past the rest, where they were capped
 _TAIL = 10  # values from which the spread of a tail is judged
 _HEAP = 8  # a code is this many times as common as any value near it; rounding heaps values on fives and tens
-_LEVELS = range(5, 501)  # fewer cannot show a zigzag
+_LEVELS = range(8, 501)  # a trend would fit fewer exactly
+_JUMPS = 2
+_LEAST_SCATTER = 0.03  # of the treatment's variance; less would confound little
 
 
 @dataclass(frozen=True)
@@ -40,8 +44,9 @@ def likely_missing(name: str, values: np.ndarray, *, may_heap: bool = False) -> 
     is_code[: _negative(distinct[rest]) or _apart(-distinct[rest][::-1], counts[rest][::-1], sign=-1)] = True
     if not may_heap and len(distinct) > 2 * _TAIL:
         for at in np.flatnonzero(counts >= _HEAP).tolist():
-            if abs(distinct[at]) > 9 and _is_usual(distinct[at]):
-                is_code[at] |= counts[at] >= _HEAP * np.delete(counts[max(at - 5, 0) : at + 6], min(at, 5)).max()
+            if abs(distinct[at]) > 9 and _is_usual(distinct[at]) and "9" in str(distinct[at]):
+                near = [one for one in range(max(at - 6, 0), min(at + 7, len(counts))) if not _is_usual(distinct[one])]
+                is_code[at] |= counts[at] >= _HEAP * counts[near].max(initial=1)
     if not is_code.any() or is_code.all():
         return None
     others = distinct[~is_code]
@@ -80,8 +85,10 @@ def _apart(distinct: np.ndarray, counts: np.ndarray, sign: int = 1) -> int:
         tail = np.repeat(rest[-_TAIL:], np.minimum(counts[:-taken][-_TAIL:], _TAIL))[-_TAIL:]
         step = np.median(np.diff(rest[-_TAIL:]))
         spread = max(tail.mean() - tail[0], step)
-        is_far = code > 3 * np.abs(rest).max() and code > 9
-        if is_far or counts[-taken:].sum() * (code - rest[-1] - step) / spread >= _EVIDENCE - (code == 9) * 2:
+        gap = code - rest[-1] - step
+        is_far = code > max(3 * np.abs(rest).max(), 9)
+        is_unlikely = counts[-taken:].sum() * gap / spread >= (_EVIDENCE_FOR_NINE if code == 9 else _EVIDENCE)
+        if is_far or (is_unlikely and gap >= _LEAST_GAP * np.ptp(rest)):
             found = taken
     return found
 
@@ -120,22 +127,31 @@ def sign_of_categories(column: Column, values: np.ndarray, outcomes: Outcomes) -
 
 
 def _treatment_zigzags(values: np.ndarray, treatment: np.ndarray) -> bool:
-    """Whether the share treated goes up and down between neighbouring whole numbers, as it does between sites.
+    """Whether the share treated scatters from one whole number to the next, as it does between sites.
 
-    A quantity's share may rise, fall, turn or jump, but does not do so at every step.
+    A quantity's share may bend or jump, but what a cubic and two jumps leave of it is either chance or smooth.
     """
     known = ~np.isnan(values)
     level = np.unique(values[known], return_inverse=True)[1]
     rows, share = np.bincount(level), treatment[known].mean()
-    error = np.sqrt(share * (1 - share) * (1 / rows[1:] + 1 / rows[:-1]))
-
-    def zigzag(treated: np.ndarray) -> np.ndarray:
-        steps = np.diff(treated / rows) / error
-        turns = np.minimum(np.abs(steps[..., 1:]), np.abs(steps[..., :-1])) * (steps[..., 1:] * steps[..., :-1] < 0)
-        return np.asarray(np.minimum(turns**2, 9).sum(axis=-1))  # no single turn decides
-
-    if not error.all():
+    if share in (0, 1):
         return False
-    by_chance = zigzag(np.random.default_rng(0).binomial(rows, share, (200, len(rows))))
-    found = zigzag(np.bincount(level, treatment[known]))
-    return bool(found > max(by_chance.mean() + 5 * by_chance.std(), 2 * 9))
+    weight, order = np.sqrt(rows / (share * (1 - share))), np.linspace(-1, 1, len(rows))
+    shares = weight * np.bincount(level, treatment[known]) / rows
+    jumps = np.tri(len(rows)) * weight[:, None]
+    terms = np.vander(order, 4) * weight[:, None]
+    for _ in range(_JUMPS):
+        basis = np.linalg.qr(terms)[0]
+        free = jumps - basis @ (basis.T @ jumps)
+        gains = (shares @ free) ** 2 / ((free**2).sum(axis=0) + 1e-6)
+        terms = np.column_stack([terms, jumps[:, gains.argmax()]])
+    fitted = terms @ np.linalg.lstsq(terms, shares)[0]
+    trend = np.clip(fitted / weight, 0, 1)
+    residuals = (shares - fitted) / np.sqrt(np.maximum(trend * (1 - trend) / (share * (1 - share)), 1))
+    scatter, freedom = residuals @ residuals, len(rows) - terms.shape[1]
+    is_smooth = residuals[1:] @ residuals[:-1] > 0.2 * scatter
+    if is_smooth or scatter - np.max(residuals**2) - freedom < _LEAST_SCATTER * rows.sum():  # no one value decides
+        return False
+    from scipy.special import chdtrc
+
+    return bool(chdtrc(freedom, scatter) < 1e-3)

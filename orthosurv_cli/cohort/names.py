@@ -46,7 +46,7 @@ _CODE = re.compile(rf"\b({_KIND}){_CODE_SUFFIX}$|\b(id|identifier|code|zip|zipco
 _AMOUNT = re.compile(
     rf"^(n|no|nr|num|number)\b|\b(count|nodes|size|distance|age|year|score|at|to|in|since|from|per|{_SPAN})\b"
 )
-_DATE = re.compile(r"\b(date|datum|fecha|dob|dod|timestamp)|(date|datum|dt|dtm|\bdat|\bts|ed at)$|^dt\b")
+_DATE = re.compile(r"\b(date|datum|fecha|dob|dod|timestamp)|(date|datum|dt|dtm| dat|\bts|ed at)$|^dt\b")
 _LAST_SEEN = re.compile(r"\b(last|follow ?up|fu|contact|censor\w*|alive|lstalv\w*|seen|exit|end)\b")
 
 

@@ -167,7 +167,8 @@ class _Repeats:
         if self._agree(self.table.columns):
             return "Those rows are copies of each other. Keep one of each."
         if divider:
-            return f"{divider.finding()} A study needs one row for each patient. {divider.choice()}"
+            choice = self._first_rows(divider) or divider.choice()
+            return f"{divider.finding()} A study needs one row for each patient. {choice}"
         if self._agree(self.by_role.every("time", "start", "end", "event")):
             return f"They repeat one outcome, which must count once. Keep each patient's baseline row. {other_id}"
         return (
@@ -175,6 +176,21 @@ class _Repeats:
             f"each. If the rows are separate units of one person or group, such as eyes or episodes, give {cluster}. "
             f"{other_id} If this one does not, rename it."
         )
+
+    def _first_rows(self, divider: Divider) -> str | None:
+        """Where patients with one row have their own value, as in SEER, to keep only those selects by the future."""
+        labels = read_labels(self.table, divider.column)
+        alone, shared = labels.codes[~self.rows], labels.codes[self.rows]
+        if (
+            not is_offered("where")
+            or not len(alone)
+            or labels.codes.min() < 0
+            or (usual := np.bincount(alone).argmax()) in shared
+        ):
+            return None
+        first = np.bincount(shared[~pd.Series(self.ids[self.rows]).duplicated().to_numpy()]).argmax()
+        values = [labels.spelling(int(code)) for code in (usual, first)]
+        return f"To keep each one's first, give {option('where', {divider.column.name: values})}."
 
     def _agree(self, columns: list[Column]) -> bool:
         rows = np.flatnonzero(self.rows)

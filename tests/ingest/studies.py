@@ -1,10 +1,13 @@
 """A small study, and ways to save and import it."""
 
+import re
+import shlex
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from commands import refuse, succeed
+from ingest.formats import saved
 
 from orthosurv_cli.artifacts.cohort_files import read_cohort
 from orthosurv_cli.artifacts.run_directory import RunDirectory
@@ -63,6 +66,13 @@ class Importer:
         self.warnings = "\n".join(self.result["warnings"])
         return read_cohort(self.run.open("data"))
 
+    def saved_as(self, frame, name, labels=None, **keywords):
+        return saved(frame, self.folder / name, labels, **keywords)
+
+    def fit(self, horizon):
+        """With the quickest models."""
+        succeed("fit-nuisance", "--horizon", horizon, "--model", "linear", "--threads", 1, "--run", self.run.root)
+
     def refusal(self, content, *flags, roles=ROLES):
         return refuse(*self._command(content, flags, roles))
 
@@ -83,3 +93,9 @@ def new_rows(path, schema, id_column=None, **options):
         rows=0, covariates=list(schema), ranges={}, rare_levels={}, labels=replace(labels, id=id_column)
     )
     return read_rows_file(path, ReadOptions(**options), list(schema), Remembered(ReadOptions(), data))
+
+
+def offered(message, flag):
+    """Each use of the flag that a message spells out, as the words to type. Uses in a row belong together."""
+    one = rf"{flag} (?:'[^']*'|\S+?(?=[.,;]?(?:\s|$)))"
+    return [shlex.split(text) for text in re.findall(rf"{one}(?: {one})*", message)]
