@@ -62,12 +62,14 @@ def plot_diagnosis(diagnosis: Diagnosis, kind: str, axes: Axes | None, horizon: 
     with _drawing(axes) as axes:
         if kind == "balance":
             support_figures.draw_balance(axes, diagnosis)
+            # Any place inside could hide a point.
+            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
         else:
             words = Words.of(diagnosis.labels)
             support_figures.draw_overlap(axes, diagnosis, kind, time, words)
             when = "" if kind == "treatment" else f" at {label(words.time(time))}"
             axes.set(title=f"{kind.capitalize()} overlap{when}", ylabel="Patients (%)")
-        axes.legend()
+            axes.legend()
     return axes
 
 

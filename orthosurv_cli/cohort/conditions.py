@@ -7,8 +7,9 @@ import numpy as np
 
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import listed, quoted
-from orthosurv_cli.cohort.matching import cells_meant, split_pair
+from orthosurv_cli.cohort.matching import cells_equal, cells_meant, split_pair
 from orthosurv_cli.cohort.spelling import tidy
 from orthosurv_cli.cohort.table import Column, Table
 
@@ -35,6 +36,8 @@ def conditions_on(table: Table, texts: Sequence[str]) -> list[Condition]:
                 f"No row of {table.name} has {quoted(value)} in {quoted(column.name)}, which holds "
                 f"{_values_of(column)}. Give {option('where')} one of those; for several, repeat it."
             )
+        if value and column.is_text and (near := cells_equal(table, column, f"{value}.") & ~rows).any():
+            notify("nearly_selected", column=column.name, value=value, examples=table.examples(column, near))
         by_column.setdefault(column.name, {})[value] = rows
     return [Condition(name, list(own), np.logical_or.reduce(list(own.values()))) for name, own in by_column.items()]
 

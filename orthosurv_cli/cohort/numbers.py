@@ -51,7 +51,8 @@ def advice_on_text(column: Column, rows: np.ndarray) -> str:
     texts = [tidy(text) for text in pc.unique(column.text().filter(rows))[:4].to_pylist()]
     if any(re.match(r"[<>≤≥]|.*\d\+$", text) for text in texts):
         return "Write a number in each such cell. For a value beyond a limit, that may be the limit."
-    if len(texts) > 3 or any(re.match(r"\W*\d", text) or not text.isprintable() or len(text) > 100 for text in texts):
+    has_number = any(re.search(r"\d", text) and not re.match(r"(?i)unknown|not |no |missing", text) for text in texts)
+    if has_number or len(texts) > 3 or any(not text.isprintable() or len(text) > 100 for text in texts):
         return "Write a plain number in each such cell, and leave it empty only if the value is unknown."
     return f"Correct those cells or, if the value is unknown, give {option('missing_in', {column.name: texts})}."
 

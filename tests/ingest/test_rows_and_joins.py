@@ -29,6 +29,11 @@ def test_where_is_any_of_a_columns_values_and_all_of_the_columns(importer):
     assert left_out["rows"] == sum(left_out["not_selected"].values()) == 60 - len(wanted)
 
 
+def test_where_points_out_a_value_that_it_misses_by_a_full_stop(importer):
+    importer.read(with_cell(BASE, 0, "site", "Lyon."), "--where", "site=Lyon")
+    assert "'Lyon.' (line 2)" in importer.warnings
+
+
 def test_where_takes_labels_and_empty_cells(importer):
     group = np.resize([1, 1, 2, np.nan, 2], 60)
     path = importer.saved_as(study(group=group), "study.sav", {"group": {1: "Early", 2: "Late"}})

@@ -91,6 +91,8 @@ _READING: dict[str, Sentence] = {
     "missing_everywhere": _missing_everywhere,
     "flag_overridden": "{flag} takes one value, but was given several. {used:quoted} is used, and not "
     "{unused:quoted_list}.",
+    "nearly_selected": "{--where} keeps {value:quoted} in {column:quoted}, but not {examples}. Correct the data if "
+    "they are one.",
     "unmatched_ids": "{other} has no row for {rows:count row} of {table}: {examples}. Its columns are missing there.",
     "unused_ids": "{other} has no row for {rows:count row} of {table}, which the analysis therefore leaves out: "
     "{examples}.",
