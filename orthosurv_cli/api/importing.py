@@ -1,5 +1,6 @@
 """A study from a data frame or a file, read as `import` reads it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,7 @@ class Data:
     description: DataDescription
     origin: Origin
     truth: "Truth | None" = None
+    row_labels: pd.Index | None = None  # of the caller's data frame
 
     @property
     def remembered(self) -> Remembered:
@@ -49,6 +51,9 @@ def import_settings(file: str, **keywords: Any) -> ImportSettings:
         if (value := keywords.get(one.name)) is not None:
             if one.name in ("where", "missing_in"):
                 value = pairs_of(value)
+            elif isinstance(value, Mapping):
+                hint = f" For one column's codes, use {option('missing_in')}." * (one.name == "missing")
+                raise InputError(f"{option(one.name)} takes no mapping. Give one value, or a list.{hint}")
             elif one.name == "join" and hasattr(value, "columns"):
                 raise InputError(f"{option('join')} takes the path of a file. Merge data frames before you pass them.")
             is_list = isinstance(one.default, tuple) or one.name == "covariates"
@@ -65,7 +70,11 @@ def import_settings(file: str, **keywords: Any) -> ImportSettings:
 def read_data(frame: pd.DataFrame | None, settings: ImportSettings) -> Data:
     """Without a frame, from the file that the settings name."""
     settings, table = with_table(frame, settings)
-    return Data(*read_study_file(settings, table), Origin.of("import", settings))
+    return Data(
+        *read_study_file(settings, table),
+        Origin.of("import", settings),
+        row_labels=None if frame is None else frame.index,
+    )
 
 
 def with_table(frame: pd.DataFrame | None, settings: ImportSettings) -> tuple[ImportSettings, Table | None]:

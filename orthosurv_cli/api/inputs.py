@@ -22,7 +22,7 @@ class Joined:
     frame: pd.DataFrame
     columns: dict[str, str]  # by role
     covariates: tuple[str, ...]
-    is_event_flag: bool  # scikit-survival's boolean, which is true for the event whatever it is called
+    is_event_flag: bool  # scikit-survival's boolean, which is true for the event even if it is called 'cens'
 
 
 def as_frame(x: Any, names: Sequence[str] | None = None) -> pd.DataFrame:
@@ -76,6 +76,7 @@ def join(x: Any, y: Any, others: Mapping[str, Any]) -> Joined:
             name += f" ({role})"
         columns[role], added[name] = name, values.set_axis(frame.index)
     is_event_flag = isinstance(y, np.ndarray) and bool(y.dtype.names) and outcomes["event"].dtype == bool
+    is_event_flag &= str(outcomes["event"].name).lower() not in ("censored", "is_censored", "alive", "survived")
     return Joined(
         pd.concat([frame, *(one.rename(name) for name, one in added.items())], axis=1),
         columns,

@@ -129,6 +129,7 @@ class SurvivalLearner(BaseEstimator):
         decimal: str | None = None,
         exact_labels: bool = False,
         drop_invalid: bool = False,
+        censor_missing_event: bool = False,
     ) -> Self:
         """Fit the models of treatment, event and censoring, and then that of the effect.
 
@@ -156,6 +157,7 @@ class SurvivalLearner(BaseEstimator):
                 decimal=decimal,
                 exact_labels=exact_labels,
                 drop_invalid=drop_invalid,
+                censor_missing_event=censor_missing_event,
             )
             return self._fit_data(read_data(joined.frame, settings))
 
@@ -164,18 +166,23 @@ class SurvivalLearner(BaseEstimator):
         return np.array(self.effects(X)["estimate"]).reshape(-1, len(self.horizons_))
 
     def effects(self, X: Any = None) -> pd.DataFrame:
-        """The estimates with their support, as `orthosurv predict` writes them. By default, of the study's patients."""
+        """The estimates with their support, as `orthosurv predict` writes them. By default, of the study's patients.
+
+        Each line has the label of its patient's row, so that it lines up with the caller's data frame.
+        """
         fitted = self._require_fit()
         study = fitted.study
-        with python_call():
+        with python_call(missing_in=None):
             predictor = Predictor(study.data, study.nuisances, [fitted.require_effect()], lambda: study.cohort)
             if X is None:
-                new = NewRows.of(study.cohort)
+                new, labels = NewRows.of(study.cohort), fitted.data.row_labels
             else:
                 frame = inputs.as_frame(X, fitted.data.column_names)
                 (table,) = fitted.data.remembered.applied_to([table_of(frame, "X", ReadOptions())], chooses_rows=False)
-                new = read_new_rows(with_codes_blanked(table)[0], predictor.schema, study.data)
-            return pd.concat(predictor.chunks(new, self._threads), ignore_index=True)
+                new, labels = read_new_rows(with_codes_blanked(table)[0], predictor.schema, study.data), frame.index
+            effects = pd.concat(predictor.chunks(new, self._threads), ignore_index=True)
+            rows = effects["row"].to_numpy()
+            return effects.set_axis(rows if labels is None else labels[rows].set_names([None] * labels.nlevels))
 
     def summarize(
         self,

@@ -142,6 +142,7 @@ def analyze(
         for name in sorted(reading.keys() - {*known}):
             own = [*known, "horizons", "estimand", "learner", "by", "random_state", "n_jobs"]
             hint = did_you_mean({"seed": "random_state", "threads": "n_jobs"}.get(name, name), own)
+            hint = "Give it to report()." if name in ("title", "time_unit") else hint
             raise InputError(f"analyze has no keyword `{name}`. {hint}")
         frame = None if isinstance(data, str | PathLike) else inputs.as_frame(data)
         file = fspath(data) if isinstance(data, str | PathLike) else NO_FILE

@@ -5,6 +5,7 @@ A message never holds a literal flag. It calls `option` or `step`, and the door 
 
 import csv
 import json
+import re
 import shlex
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
+_KEPT_COMMA = "\ue000"  # a private-use character
 _REPEATED = ("time", "end")  # a list of these is the flag several times over
 _BY_COLUMN = ("where", "missing_in")  # a mapping from columns to values, or to lists of them
 
@@ -110,8 +112,9 @@ def _several(value: Any) -> list[Any]:
 
 
 def split_names(text: str) -> tuple[str, ...]:
-    """The inverse of `as_typed`. A name that holds a comma goes in double quotes."""
-    return tuple(name.strip() for name in next(csv.reader([text]), []) if name.strip())
+    """The inverse of `as_typed`. A name that holds a comma, unless in brackets, goes in double quotes."""
+    guarded = re.sub(r"\([^()]*\)", lambda brackets: brackets[0].replace(",", _KEPT_COMMA), text)
+    return tuple(name.strip().replace(_KEPT_COMMA, ",") for name in next(csv.reader([guarded]), []) if name.strip())
 
 
 def _quoted_name(name: str) -> str:

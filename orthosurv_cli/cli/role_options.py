@@ -70,6 +70,7 @@ def role_options(covariates_default: str, *, is_required: bool) -> Decorator:
         click.option(
             "--drop-invalid", is_flag=True, help="Leave out, and count, rows whose time, event or arm is unusable."
         ),
+        click.option("--censor-missing-event", is_flag=True, help="A row with no event code is censored."),
         click.option(
             "--exact-labels", is_flag=True, help="Keep apart labels that differ only in case, such as Aa, AA."
         ),

@@ -54,7 +54,7 @@ def build_cohort(whole: Table, roles: Roles, others: Sequence[Table] = ()) -> tu
         labels=subjects.labels,
         left_out=replace(subjects.left_out, covariates=covariates.left_out),
         read_as_missing=[code for code in missing if code.column in {column.name for column in in_use}] or None,
-        cell_meanings=covariates.meanings or None,
+        cell_meanings=selection.labels | covariates.meanings or None,
         notices=notices,
     )
 
@@ -65,12 +65,12 @@ def read_subjects(selection: Selection, roles: Roles) -> Subjects:
     # Rows in other arms go first, so that nothing in them can stop the import.
     table = selection.table.take(~arms.is_other)
     columns = RoleColumns(table, roles)
-    events = read_events(table, columns["event"], roles.event_value)
+    events = read_events(table, columns["event"], roles)
     follow_up = FollowUp(table, columns, roles.date_order)
     time = follow_up.read(events.values)
     values = {"time": time.values, "event": events.values, "treatment": arms.values[~arms.is_other]}
     values |= _design_values(table, columns)
-    invalid = InvalidRows.among(values, follow_up)
+    invalid = InvalidRows.among(values, events, follow_up)
     if invalid.faults and not roles.drop_invalid:  # a patient's other rows may be why some are incomplete
         with collected(alone=True):
             check_subjects(table, columns, values.get("cluster"))

@@ -9,7 +9,7 @@ from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import listed, quoted
-from orthosurv_cli.cohort.matching import cells_equal, cells_meant, split_pair
+from orthosurv_cli.cohort.matching import cells_equal, code_meant, split_pair
 from orthosurv_cli.cohort.spelling import tidy
 from orthosurv_cli.cohort.table import Column, Table
 
@@ -30,7 +30,7 @@ def conditions_on(table: Table, texts: Sequence[str]) -> list[Condition]:
     """Those that name one of this table's columns."""
     by_column: dict[str, dict[str, np.ndarray]] = {}
     for column, value in filter(None, (split_pair(table, text) for text in texts)):
-        rows = cells_meant(table, column, value, "where")
+        rows = cells_equal(table, column, code_meant(column, value, "where"))
         if not rows.any():
             raise InputError(
                 f"No row of {table.name} has {quoted(value)} in {quoted(column.name)}, which holds "

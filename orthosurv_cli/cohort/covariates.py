@@ -155,7 +155,10 @@ def _read(table: Table, column: Column, roles: Roles) -> Cells:
             notify("labelled_numbers", column=column.name, labels=used)
     if holds_dates(column):
         remedy = "If it was known before treatment started, turn it into a year or an age; if not, leave it out."
-        raise Unusable("it holds dates", remedy)
+        is_few = len(column.distinct()[1]) <= _FEW_LEVELS
+        raise Unusable(
+            "it holds dates", remedy + f" For periods of entry, give {option('categorical', [column.name])}." * is_few
+        )
     numbers = parse_numbers(table, column)
     if not numbers.unreadable.any():
         values = numbers.accepted(table, column)

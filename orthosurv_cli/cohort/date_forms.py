@@ -32,7 +32,8 @@ _WITHOUT_DAY = re.compile(
     rf"{_YEAR}[-/m]?{_MONTH}([-/]?(00|99))?|{_YEAR}m[1-9]|"
     rf"({_MONTH}|[1-9])[-/]{_YEAR}|{_NAMED_MONTH}[-/. ]*({_YEAR}|\d\d)"
 )
-_SAMPLE_VALUES = 200
+_SPAN = re.compile(rf"({_YEAR})[-/](\d\d)")
+_SAMPLE_VALUES = 100
 _FEW_VALUES = 8  # fewer numbers may all look like dates by chance
 
 
@@ -44,15 +45,18 @@ def holds_dates(column: Column) -> bool:
 def holds_written_dates(column: Column, *, is_expected: bool = False) -> bool:
     """Whether the first distinct values spell dates out, with separators or, as in 20150524, without."""
     keys = _sample(column)
-    if 2 * sum(len(key) > 5 and not _is_number(key) and _is_date(key) for key in keys) > len(keys):
+    is_expected = is_expected or is_date_name(column.name)
+    if lack_days(keys) and (is_expected or len(keys) >= _FEW_VALUES):
+        return True
+    written = sum(len(key) > 5 and not _is_number(key) and _is_date(key) for key in keys)
+    if written and 2 * written > len(keys) - sum(bool(_WITHOUT_DAY.fullmatch(key)) for key in keys):
         return True
     long = [key for key in keys if key.isdigit() and len(key) > 4]
     if 2 * len(long) <= len(keys):
         return False
-    is_expected = is_expected or is_date_name(column.name)
     # About one number in twenty-five of the right size is a date. A date column may also hold stand-ins.
     if len(long) >= _FEW_VALUES or is_expected:
-        dates = sum(_is_date(key) for key in long if len(key) > 6 or _WITHOUT_DAY.fullmatch(key))
+        dates = sum(_is_date(key) for key in long if len(key) > 6)
         if dates > (0.5 if is_expected else 0.8) * len(long):
             return True
     # Six digits are as often a code or a count of days, so all must fit, and span more than a month.
@@ -62,6 +66,13 @@ def holds_written_dates(column: Column, *, is_expected: bool = False) -> bool:
         and is_spread
         and any(all(seconds_of(key, order) > -np.inf for key in long) for order in DATE_ORDERS)
     )
+
+
+def lack_days(keys: list[str]) -> bool:
+    """Whether these are months of years. Spans such as 2008/09 and 2010-14 are not."""
+    months = [key for key in keys if _WITHOUT_DAY.fullmatch(key)]
+    spans = [key for key in keys if (span := _SPAN.fullmatch(key)) and 0 < (int(span[2]) - int(span[1])) % 100 < 10]
+    return len(months) > 0.8 * len(keys) and len(spans) < len(keys)
 
 
 def _holds_day_counts(column: Column) -> bool:
@@ -77,7 +88,7 @@ def _sample(column: Column) -> list[str]:
         return []
     filled = column.cells.drop_null() if column.cells.null_count else column.cells
     for cells in (filled[:2000], filled):
-        texts = Column(column.name, pc.unique(cells)[: 5 * _SAMPLE_VALUES]).text().cast(pa.string()).to_pylist()
+        texts = Column(column.name, pc.unique(cells)[: 2 * _SAMPLE_VALUES]).text().cast(pa.string()).to_pylist()
         if keys := [key for text in texts if re.search(r"\d", key := label_key(text))]:
             return keys[:_SAMPLE_VALUES]
     return []
@@ -88,7 +99,9 @@ def _is_number(key: str) -> bool:
 
 
 def _is_date(key: str) -> bool:
-    return bool(_WITHOUT_DAY.fullmatch(key)) or any(not np.isnan(seconds_of(key, order)) for order in DATE_ORDERS)
+    """A registry may write an unknown day as 00 or 99."""
+    is_partial = len(key) == 8 and key.isdigit() and _WITHOUT_DAY.fullmatch(key)
+    return bool(is_partial) or any(not np.isnan(seconds_of(key, order)) for order in DATE_ORDERS)
 
 
 def needs_order(key: str) -> bool:

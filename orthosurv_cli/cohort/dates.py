@@ -10,7 +10,7 @@ from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.feedback import note
 from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import quoted, quoted_list
-from orthosurv_cli.cohort.date_forms import YEARS, has_zone, holds_written_dates, needs_order, seconds_of
+from orthosurv_cli.cohort.date_forms import YEARS, has_zone, holds_written_dates, lack_days, needs_order, seconds_of
 from orthosurv_cli.cohort.decimals import difference
 from orthosurv_cli.cohort.durations import Quantity, read_quantity
 from orthosurv_cli.cohort.roles import DATE_ORDERS
@@ -64,9 +64,13 @@ class _DateColumn:
         self.codes, texts = column.distinct()
         missing = missing_keys(table.options, doubtful=True)
         self.keys = ["" if (key := label_key(text)) in missing else key for text in texts.to_pylist()]
-        # Among written dates, 42005 is a spreadsheet's count of days, and not 4-20-05.
+        # Among written dates, 42005 is a spreadsheet's count of days, and not 4-20-05. Nor is 200606 a day of 2020.
         is_short = [key.isdigit() and len(key) < 7 for key in self.keys]
-        if not is_written or 2 * sum(is_short) < sum(map(bool, self.keys)):
+        if (
+            not is_written
+            or lack_days([key for key in self.keys if key])
+            or 2 * sum(is_short) < sum(map(bool, self.keys))
+        ):
             self.keys = ["?" if short else key for key, short in zip(self.keys, is_short, strict=True)]
         self.needs_order = np.array([needs_order(key) for key in self.keys])
         usual = np.array([seconds_of(key, "dmy") for key in self.keys])

@@ -14,10 +14,11 @@ from orthosurv_cli.cohort.dates import elapsed, one_unit
 from orthosurv_cli.cohort.durations import Quantity, read_quantity
 from orthosurv_cli.cohort.likely_codes import likely_missing, warn_of_missing_codes
 from orthosurv_cli.cohort.matching import missing_cells, numbers_as_written
-from orthosurv_cli.cohort.names import is_last_seen_name, is_outcome_name, phrase
+from orthosurv_cli.cohort.names import is_event_time_name, is_last_seen_name, is_outcome_name, unit_in_name
 from orthosurv_cli.cohort.role_columns import RoleColumns
 from orthosurv_cli.cohort.table import Column, Table
 
+_LIFETIME_DAYS = 50 * 365  # no study ends this long after its last patient entered
 _ON_TEXT = (
     "Write each as a plain number. A patient who was still free of the event at that time, as '>60' or '60+' may "
     "mean, has the time 60 and is censored. Leave a cell empty only if the time is unknown."
@@ -57,10 +58,13 @@ class FollowUp:
         values = np.array([time.values for time in times])
         chosen = np.isnan(values).argmin(axis=0)
         time = values[chosen, np.arange(len(chosen))]
-        self._check_order(values, chosen, event)
+        self._refuse_stand_in(values, event)
+        if len(given) > 1:
+            self._check_order(values, chosen, event)
         if len(given) == 1 and is_last_seen_name(given[0].name):
             self._look_for_later_events(time, event)
-        return Quantity(time, one_unit(given, [one.unit for one in times]))
+        one_unit(given, [one.unit or unit_in_name(column.name) for one, column in zip(times, given, strict=True)])
+        return Quantity(time, next((one.unit for one in times if one.unit), None))
 
     def warn_of_missing_codes(self, time: np.ndarray) -> None:
         """Times heap where a study ends, so only a code far from the others is suspect."""
@@ -74,20 +78,19 @@ class FollowUp:
 
     def completions(self, rows: np.ndarray, *, have_event: bool) -> list[str]:
         """Settings that add a column in which most of these rows do have a time."""
-        is_dated = self.role == "end" and holds_dates(self.columns["end"])
-        found = {}
+        found = []
         for column in self._others():
-            is_apt = is_last_seen_name(column.name) != have_event and (is_outcome_name(column.name) or not have_event)
-            if (is_apt or is_dated) and missing_cells(self.table, column)[rows].mean() < 0.5:
+            is_seen = is_last_seen_name(column.name)
+            units = {unit_in_name(name) for name in (column.name, *self.names)} - {None}
+            if (is_outcome_name(column.name) and not is_seen if have_event else is_seen) and len(units) < 2:
                 time = self._time_if_any(column)
                 if (
                     time is not None
                     and (time[rows] > 0).mean() > 0.5
-                    and len(np.unique(time[rows])) > min(2, rows.sum() - 1)
+                    and len(np.unique(time[rows])) >= min(3, rows.sum())
                 ):
-                    names = [column.name, *self.names] if have_event else [*self.names, column.name]
-                    found[option(self.role, names)] = is_apt
-        return [setting for setting, is_apt in found.items() if is_apt or not any(found.values())][:3]
+                    found.append([column.name, *self.names] if have_event else [*self.names, column.name])
+        return [option(self.role, names) for names in found[:3]]
 
     def _times(self, given: list[Column]) -> list[Quantity]:
         if self.role == "end":
@@ -102,35 +105,58 @@ class FollowUp:
                 )
         return [read_quantity(self.table, column, _ON_TEXT) for column in given]
 
-    def _check_order(self, values: np.ndarray, chosen: np.ndarray, event: np.ndarray) -> None:
-        """A column that is filled in only for those with the event holds its time, so it must count for them."""
-        is_event, is_filled = event == 1, ~np.isnan(values)
-        of_events = [at for at, filled in enumerate(is_filled) if _is_of_events(filled, event)]
-        if len(values) == 1 or not of_events:
+    def _refuse_stand_in(self, values: np.ndarray, event: np.ndarray) -> None:
+        """In the event's own column, the censored may all have 0, or a date that never comes."""
+        column, rows = self.columns[self.role], np.flatnonzero((event == 0) & ~np.isnan(values[0]))
+        if len(rows) < 3 or len(rows) < (event == 0).sum() / 2:
             return
-        is_other = is_event & ~np.isin(chosen, of_events) & is_filled.any(axis=0)
-        first = of_events[0]
-        overruled = is_other & is_filled[first] & (values[first] != values[chosen, np.arange(len(chosen))])
-        if overruled.any() and not _is_of_events(is_filled[0], event) and is_filled[0][event == 0].mean() > 0.5:
-            names = [self.names[first], *(name for name in self.names if name != self.names[first])]
+        texts = column.take(rows[:10_000]).distinct()[1]
+        has_other = len(values) > 1 and len(np.unique(later := values[1][rows])) > 2 and np.isnan(later).mean() < 0.5
+        is_never = self.role == "end" and values[0][rows].min() > _LIFETIME_DAYS and holds_dates(column)
+        if len(texts) == 1 and (has_other or is_never or (not values[0][rows].any() and values[0].any())):
+            text = texts[0].as_py()
             raise InputError(
-                f"{quoted(names[0])} seems to hold the time of the event, but on {self.table.places(overruled)} it "
-                f"would give way to {quoted(self.names[0])}: the first column that is filled in counts. "
-                f"Give {option(self.role, names)}, or else only the column that you mean."
+                f"All {len(rows):,} censored rows that have a value of {quoted(column.name)} have {quoted(text)}, "
+                f"which looks like a stand-in for no event. Give {option('missing_in', {column.name: text})}, and name "
+                "the column of the last contact after it. If it is the real end of follow-up, name no other column."
+            )
+
+    def _check_order(self, values: np.ndarray, chosen: np.ndarray, event: np.ndarray) -> None:
+        """A column that is filled in mainly for those with the event holds its time, so it must count for them."""
+        names, is_event, is_filled = self.names, event == 1, ~np.isnan(values)
+        time = values[chosen, np.arange(len(chosen))]
+        of_events = [at for at, name in enumerate(names) if _is_of_events(name, is_filled[at], event)]
+        if not of_events:
+            return
+        first, is_other = of_events[0], is_event & ~np.isin(chosen, of_events) & is_filled.any(axis=0)
+        overruled = is_other & is_filled[first] & (values[first] != time)
+        if overruled.any() and first > 0 and is_filled[0][event == 0].mean() > 0.5:
+            raise InputError(
+                f"{quoted(names[first])} seems to hold the time of the event, but on {self.table.places(overruled)} "
+                f"it would give way to {quoted(names[0])}: the first column that is filled in counts. "
+                f"Give {option(self.role, _first(names, first))}, or else only the column that you mean."
             )
         if first == 0 and (undated := is_other & ~is_filled[first]).any():
-            places, used = self.table.places(undated), self.names[chosen[undated][0]]
-            notify("event_without_time", column=self.names[0], rows=undated.sum(), places=places, used=used)
+            places, used = self.table.places(undated), names[chosen[undated][0]]
+            notify("event_without_time", column=names[0], rows=undated.sum(), places=places, used=used)
+        for at in of_events[1:]:
+            if (earlier := is_event & (values[at] < time)).any():
+                remedy = Remedy({self.role: _first(names, at)})
+                notify("earlier_event", remedy, column=names[at], rows=earlier.sum(), used=names[chosen[earlier][0]])
 
     def _look_for_later_events(self, time: np.ndarray, event: np.ndarray) -> None:
         """The last contact is not the day of death, where the file has that too."""
         for column in self._others():
-            if not {"death", "dod", "died", "event"}.intersection(phrase(column.name).split()):
+            if not is_event_time_name(column.name):
                 continue
             is_filled = ~missing_cells(self.table, column)
-            if _is_of_events(is_filled, event) and is_filled[event == 1].mean() > 0.9:
+            if _is_of_events(column.name, is_filled, event) and is_filled[event == 1].mean() > 0.9:
                 other = self._time_if_any(column)
-                if other is not None and (other >= time)[event == 1].mean() > 0.5 and (later := other > time).any():
+                if (
+                    other is not None
+                    and (other >= time)[event == 1].mean() > 0.5
+                    and (later := (other > time) & (event == 1)).any()
+                ):
                     remedy = Remedy({self.role: [column.name, *self.names]})
                     notify("events_after_follow_up", remedy, column=column.name, used=self.names[0], rows=later.sum())
 
@@ -143,6 +169,13 @@ class FollowUp:
         return None
 
 
-def _is_of_events(is_filled: np.ndarray, event: np.ndarray) -> bool:
-    """A few censored rows may be filled in by mistake."""
-    return bool((event == 0).any() and is_filled[event == 1].any() and is_filled[event == 0].mean() <= 0.05)
+def _is_of_events(name: str, is_filled: np.ndarray, event: np.ndarray) -> bool:
+    """Some of the censored may be filled in by mistake or, if it is named for an event, through another cause."""
+    if not (event == 0).any() or not is_filled[event == 1].any():
+        return False
+    share = is_filled[event == 0].mean()
+    return bool(share <= 0.05 or (is_event_time_name(name) and share < 0.9 * is_filled[event == 1].mean()))
+
+
+def _first(names: list[str], position: int) -> list[str]:
+    return [names[position], *names[:position], *names[position + 1 :]]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from orthosurv_cli.base.notices import Remedy, notify
-from orthosurv_cli.cohort.matching import cells_equal, cells_meant, numbers_as_written, split_pair
+from orthosurv_cli.cohort.matching import cells_equal, code_meant, numbers_as_written, split_pair
 from orthosurv_cli.cohort.numbers import number_in
 from orthosurv_cli.cohort.spelling import label_key
 from orthosurv_cli.cohort.table import Column, Table
@@ -15,7 +15,7 @@ from orthosurv_cli.results.data import MissingCode
 
 _UNKNOWN = re.compile(
     r"(missing|unknown|refused|don'?t know|do not know|no answer"
-    r"|not (known|recorded|reported|available|stated|measured|done|assessed))\b.{0,30}"
+    r"|not (known|recorded|reported|available|stated|measured|done|assessed))\b(?! to ).{0,30}"
 )
 
 
@@ -24,8 +24,9 @@ def with_codes_blanked(table: Table) -> tuple[Table, list[MissingCode]]:
     columns, found = {column.name: column for column in table.columns}, []
     given = [pair for text in table.options.missing_in if (pair := split_pair(table, text))]
     for column, value in given:
-        rows = cells_meant(table, column, value, "missing_in")
-        columns[column.name] = columns[column.name].blanked(rows)
+        rows = cells_equal(table, column, code := code_meant(column, value, "missing_in"))
+        own = columns[column.name].blanked(rows)
+        columns[column.name] = own if code == value else replace(own, missing_codes=(*own.missing_codes, code))
         found.append(MissingCode(column.name, value, int(rows.sum())))
     kept = {label_key(text) for text in table.options.not_missing}
     for name, column in columns.items():

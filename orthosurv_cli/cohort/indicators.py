@@ -10,7 +10,7 @@ from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.notices import Remedy, notify
 from orthosurv_cli.base.phrases import quoted
 from orthosurv_cli.cohort.labels import Coding, read_labels
-from orthosurv_cli.cohort.meaning import EVENT, TREATED, TRUTH, Meaning
+from orthosurv_cli.cohort.meaning import EVENT, TREATED, TRUTH, Meaning, with_stated_labels
 from orthosurv_cli.cohort.names import phrase
 from orthosurv_cli.cohort.roles import Roles
 from orthosurv_cli.cohort.spelling import label_key
@@ -33,6 +33,7 @@ class Events:
     values: np.ndarray  # 1, 0, or NaN where missing
     event_labels: list[str]
     censoring_labels: list[str]
+    has_code_for_censoring: bool  # and not only for other causes
 
 
 def read_arms(table: Table, column: Column, roles: Roles) -> Arms:
@@ -75,7 +76,8 @@ def read_arms(table: Table, column: Column, roles: Roles) -> Arms:
     )
 
 
-def read_events(table: Table, column: Column, event_values: tuple[str, ...]) -> Events:
+def read_events(table: Table, column: Column, roles: Roles) -> Events:
+    event_values = roles.event_value
     labels = _read_codes(table, column, "event", doubtful_missing=True)
     where = f"The event column {quoted(column.name)} holds {labels.tally()}."
     meaning = Meaning(column, labels, EVENT)
@@ -96,15 +98,22 @@ def read_events(table: Table, column: Column, event_values: tuple[str, ...]) -> 
         if not events and meaning.is_named_opposite:  # nobody was censored
             meaning.check_default([0], where)
         meaning.check_default(events, where)
+        if "vital status" in phrase(column.name) and "1" in labels.names and not labels.meanings:
+            notify("vital_status_assumed", column=column.name)
     rest = [code for code in range(len(labels.names)) if code not in events]
     is_cdisc = "cnsr" in phrase(column.name)  # 0 is the event, and each other code a reason for censoring
     if is_cdisc and (zero := labels.positions("0")) and zero[0] in rest and not labels.meanings:
         notify("event_against_cdisc", Remedy({"event_value": 0}), column=column.name)
     kinds = {"no" if meaning.is_opposite(code) else TRUTH.get(label_key(labels.names[code]), code) for code in rest}
-    if len({str(kind) for kind in kinds}) > 1 and not is_cdisc:
+    has_other_causes = len(kinds) > 1 or (roles.censor_missing_event and bool(kinds - {"no", False}))
+    if has_other_causes and not is_cdisc:
         notify("competing_as_censoring", column=column.name, codes=labels.tally(rest))
     shown = [[labels.shown(code) for code in codes] for codes in (events, rest)]
-    return Events(_indicator(labels, events), *shown)
+    values = _indicator(labels, events)
+    if roles.censor_missing_event and (labels.codes < 0).any():
+        values, shown[1] = np.nan_to_num(values), [*shown[1], "missing"]
+    is_lowest = bool(rest) and labels.names[0].isdigit() and (rest[0] == 0 or is_cdisc)  # as in 1 censored, 2 dead
+    return Events(values, shown[0], shown[1], is_lowest or bool(kinds & {"no", False}))
 
 
 COMPETING_EVENTS = (
@@ -131,7 +140,7 @@ def _read_codes(table: Table, column: Column, setting: str, **manner: bool) -> C
             f"Column {quoted(column.name)} has {count:,} different values, but {option(setting)} needs a few codes, "
             "such as 0 and 1. Check the column's name, or group its values."
         )
-    labels = read_labels(table, column, **manner)
+    labels = read_labels(table, with_stated_labels(column), **manner)
     if not labels.names:
         raise InputError(f"Column {quoted(column.name)} is empty. Give {option(setting)} a column with values.")
     labels.warn_of_merges(column)

@@ -10,21 +10,23 @@ from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import counted, quoted
 from orthosurv_cli.cohort.follow_up import FollowUp
+from orthosurv_cli.cohort.indicators import Events
 from orthosurv_cli.cohort.matching import cells_equal
 from orthosurv_cli.cohort.numbers import LARGEST, number_in
 
 # Losing this much more of the censored than of the events, or the reverse, moves a risk of a half by 0.05.
 _LOPSIDED = 0.2
+_FEW = 0.05  # of the rows may lack an event code without seeming to be the censored
 
 
 @dataclass(frozen=True)
 class InvalidRows:
     faults: dict[tuple[str, str], np.ndarray]  # each fault and role that occurs, with the mask of its rows
-    event: np.ndarray
+    events: Events
     follow_up: FollowUp
 
     @classmethod
-    def among(cls, values: dict[str, np.ndarray], follow_up: FollowUp) -> "InvalidRows":
+    def among(cls, values: dict[str, np.ndarray], events: Events, follow_up: FollowUp) -> "InvalidRows":
         faults = {}
         for role, column in values.items():
             faults["missing", role] = np.isnan(column)
@@ -34,7 +36,7 @@ class InvalidRows:
             faults["zero", "weight"] = values["weight"] == 0
         if "propensity" in values:
             faults["0, 1 or larger", "propensity"] = (values["propensity"] == 0) | (values["propensity"] >= 1)
-        return cls({fault: rows for fault, rows in faults.items() if rows.any()}, values["event"], follow_up)
+        return cls({fault: rows for fault, rows in faults.items() if rows.any()}, events, follow_up)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -43,7 +45,7 @@ class InvalidRows:
     def rows(self, *roles: str) -> np.ndarray:
         """Those with a fault in any of these roles, or in any at all."""
         masks = [rows for (_, role), rows in self.faults.items() if role in roles or not roles]
-        return np.logical_or.reduce([np.zeros(len(self.event), bool), *masks])
+        return np.logical_or.reduce([np.zeros(len(self.events.values), bool), *masks])
 
     def leave_out(self, *, is_allowed: bool) -> np.ndarray:
         """The mask of the valid rows."""
@@ -70,24 +72,29 @@ class InvalidRows:
 
     def _harm_of_leaving_out(self) -> str | None:
         """Rows that lack an outcome because of what it was cannot go: those that remain would not be a cohort."""
-        lacks_time, lacks_event = self.rows("time"), self.rows("event")
-        if lacks_event.any() and not (self.event == 0).any():
+        lacks_time, lacks_event, event = self.rows("time"), self.rows("event"), self.events.values
+        is_much = lacks_event.mean() > _FEW or not (event == 0).any()
+        if lacks_event.any() and is_much and not self.events.has_code_for_censoring:
             return (
-                "Every other row has the event, so those look like the censored patients, without whom survival "
-                "would come out far too low. "
-                + (self._blame_missing_code() or "If so, write in a code for censoring, such as 0.")
+                "No code in the other rows plainly means censoring, so those look like the censored patients, without "
+                f"whom survival would come out far too low. {self._blame_missing_code() or self._as_censoring()}"
             )
         for code, kind, error in ((0, "censored patients", "low"), (1, "patients with the event", "high")):
-            own, other = lacks_time[self.event == code], lacks_time[self.event == 1 - code]
+            own, other = lacks_time[event == code], lacks_time[event == 1 - code]
             if _is_lopsided(own, other):
-                remedy = self._blame_missing_code() or self._where_their_time_is(
-                    lacks_time & (self.event == code), code
-                )
+                remedy = self._blame_missing_code() or self._where_their_time_is(lacks_time & (event == code), code)
                 return (
                     f"That is {own.sum():,} of the {len(own):,} {kind}, against {other.sum():,} of the "
                     f"{len(other):,} others, so without them survival would come out too {error}. {remedy}"
                 )
         return None
+
+    def _as_censoring(self) -> str:
+        column = self.follow_up.columns["event"]
+        is_none = cells_equal(self.follow_up.table, column, "None").any()
+        return (
+            f"If they are, give {option('not_missing', 'None') if is_none else option('censor_missing_event', True)}."
+        )
 
     def _where_their_time_is(self, rows: np.ndarray, event: int) -> str:
         time = "the time of the event" if event else "the time at which they were last known to be free of the event"

@@ -41,17 +41,25 @@ def partners(table: Table, other: Table, ids: Ids, is_kept: np.ndarray) -> np.nd
     return np.append(rows, -1)[ids.other[rows].get_indexer(ids.own)]
 
 
-def report_unmatched(table: Table, other: Table, ids: Ids, lacking: np.ndarray, unused: np.ndarray) -> None:
-    """The masks are of the rows that have no partner, in the table and in the other."""
+def refuse_disjoint(table: Table, other: Table, ids: Ids, lacking: np.ndarray) -> None:
     if lacking.all():
         own, others = (quoted_list(column.text()[:3].to_pylist()) for column in ids.columns)
         raise InputError(
             f"No id of {table.name} ({own}, …) is in {other.name} ({others}, …). "
             f"Spell {quoted(ids.columns[0].name)} the same way in both."
         )
-    if lacking.any():
-        examples = table.examples(ids.columns[0], lacking)
-        notify("unmatched_ids", table=table.short_name, other=other.short_name, rows=lacking.sum(), examples=examples)
+
+
+def report_unmatched(
+    table: Table, other: Table, ids: Ids, lacking: np.ndarray, stays: np.ndarray, unused: np.ndarray
+) -> None:
+    """`lacking` are the table's rows that have no partner, and `unused` the other's."""
+    if (kept := lacking & stays).any():
+        examples = table.examples(ids.columns[0], kept)
+        notify("unmatched_ids", table=table.short_name, other=other.short_name, rows=kept.sum(), examples=examples)
+    if (lost := lacking & ~stays).any():
+        examples = table.examples(ids.columns[0], lost)
+        notify("unused_ids", table=table.short_name, other=other.short_name, rows=lost.sum(), examples=examples)
     if unused.any():
         examples = other.examples(ids.columns[1], unused)
         notify("unused_ids", table=other.short_name, other=table.short_name, rows=unused.sum(), examples=examples)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orthosurv_cli.base.doors import is_offered
 from orthosurv_cli.base.notices import Remedy, notify
 from orthosurv_cli.base.phrases import quoted
 from orthosurv_cli.cohort.names import is_amount_name, is_code_name
@@ -13,7 +14,7 @@ from orthosurv_cli.cohort.table import Column
 
 # 9, 99, 98, 997, 99.9, 888, 77, their negatives, and the ends of the integer types.
 _MISSING_CODE = re.compile(
-    r"-?(9+[5-9]|9+\.9+|[789]|8{2,}|7{2,}|6{3,}|255|3276[78]|65535|214748364[78]|4294967295|922337203685477\d{4})"
+    r"-?(9+[5-9]|99+\d|9+\.9+|[789]|8{2,}|7{2,}|6{3,}|255|3276[78]|65535|214748364[78]|4294967295|922337203685477\d{4})"
     r"|-([1-6]|128|10{2,})"
 )
 _EVIDENCE = 7  # minus the log of the chance that real values would lie so far out: about one in a thousand
@@ -23,6 +24,7 @@ _TAIL = 10  # values from which the spread of a tail is judged
 _HEAP = 8  # a code is this many times as common as any value near it; rounding heaps values on fives and tens
 _LEVELS = range(8, 501)  # a trend would fit fewer exactly
 _JUMPS = 2
+_SAMPLE_ROWS = 20_000
 _LEAST_SCATTER = 0.03  # of the treatment's variance; less would confound little
 
 
@@ -37,11 +39,16 @@ class LikelyMissing:
 
 def likely_missing(name: str, values: np.ndarray, *, may_heap: bool = False) -> LikelyMissing | None:
     """Usual codes that lie apart from the other values or, unless the values `may_heap`, are heaped among them."""
-    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    values = values[np.isfinite(values)]
+    is_long = len(values) > _SAMPLE_ROWS and not (_is_usual(values.min()) or _is_usual(values.max()))
+    if is_long and not likely_missing(name, values[:: len(values) // _SAMPLE_ROWS + 1], may_heap=may_heap):
+        return None  # a heap would show in the sample, and sorting them all is slow
+    distinct, counts = np.unique(values, return_counts=True)
     is_code = np.zeros(len(distinct), bool)
     is_code[len(distinct) - _apart(distinct, counts) :] = True
     rest = np.flatnonzero(~is_code)
     is_code[: _negative(distinct[rest]) or _apart(-distinct[rest][::-1], counts[rest][::-1], sign=-1)] = True
+    is_code[is_code] = [_is_usual(value) for value in distinct[is_code]]
     if not may_heap and len(distinct) > 2 * _TAIL:
         for at in np.flatnonzero(counts >= _HEAP).tolist():
             if abs(distinct[at]) > 9 and _is_usual(distinct[at]) and "9" in str(distinct[at]):
@@ -66,7 +73,7 @@ def warn_of_missing_codes(findings: list[LikelyMissing | None]) -> None:
         codes = {one.column: [int(code) if code.is_integer() else code for code in one.codes] for one in found}
         notify(
             "likely_missing_codes",
-            Remedy({"missing_in": codes}),
+            Remedy({"missing_in": codes}) if is_offered("missing_in") else None,
             columns=[vars(one) | {"codes": codes[one.column]} for one in found],
         )
 
@@ -76,11 +83,12 @@ def _is_usual(value: float) -> bool:
 
 
 def _apart(distinct: np.ndarray, counts: np.ndarray, sign: int = 1) -> int:
-    """How many of the largest values are usual codes beyond a gap, were the others' tail exponential."""
-    found = 0
-    for taken in range(1, min(len(distinct) - 1, 6)):
+    """How many of the largest values lie beyond a gap, were the others' tail exponential. Most must be usual codes."""
+    found, unusual = 0, 0
+    for taken in range(1, min(len(distinct) - 1, _TAIL + 3)):
         code, rest = distinct[-taken], distinct[:-taken]
-        if not _is_usual(sign * code) or code <= 0:
+        unusual += 0 if _is_usual(sign * code) else counts[-taken]
+        if unusual > counts[-taken:].sum() / 4 or code <= 0:
             break
         tail = np.repeat(rest[-_TAIL:], np.minimum(counts[:-taken][-_TAIL:], _TAIL))[-_TAIL:]
         step = np.median(np.diff(rest[-_TAIL:]))

@@ -24,13 +24,13 @@ def split_pair(table: Table, text: str) -> tuple[Column, str] | None:
     return None
 
 
-def cells_meant(table: Table, column: Column, value: str, setting: str) -> np.ndarray:
+def code_meant(column: Column, value: str, setting: str) -> str:
     """A value may also be given by its label."""
     labels = Coding(np.zeros(0, int), list(column.value_labels), [], column.value_labels)
-    if value and labels.positions(value):
-        where = f"Column {quoted(column.name)} has labelled codes."
-        value = labels.names[labels.position(value, where, partial(_pair, setting, column.name))]
-    return cells_equal(table, column, value)
+    if not (value and labels.positions(value)):
+        return value
+    where = f"Column {quoted(column.name)} has labelled codes."
+    return labels.names[labels.position(value, where, partial(_pair, setting, column.name))]
 
 
 def cells_equal(table: Table, column: Column, value: str) -> np.ndarray:

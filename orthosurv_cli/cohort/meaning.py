@@ -1,7 +1,7 @@
 """Whether a column's name, labels and codes agree on which value is the event, or the treated arm."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
@@ -27,7 +27,13 @@ class Vocabulary:
 
     def leaning(self, text: str) -> int:
         """1 where the words say that this is it, −1 where they say that it is not, and 0 where they do not say."""
-        return -1 if self.opposite.search(phrase(text)) else int(bool(self.same.fullmatch(phrase(text))))
+        return -1 if self.opposite.search(phrase(text)) else int(bool(self.same.search(phrase(text))))
+
+    def opens_with_opposite(self, description: str) -> bool:
+        """'Alive at last contact' does, and 'Death, censored at five years' does not."""
+        opening = " ".join(phrase(description).split()[:3])
+        same, opposite = self.same.search(opening), self.opposite.search(phrase(description))
+        return opposite is not None and opposite.start() < (same.start() + 1 if same else len(opening))
 
 
 _EVENTS = "(event|dead|death|died|deceased|fail(ed|ure)?|relapsed?|recur(red|rence)?|progress(ed|ion))"
@@ -35,17 +41,18 @@ _NOT = r"\b(no|not|non|never|without) ?"
 EVENT = Vocabulary(
     "event_value",
     "the event",
-    re.compile(_EVENTS),
+    re.compile(rf"\b{_EVENTS}\b"),
     re.compile(
         r"(?<!un)(?<!not )(?<!non )(cnsr|cens(?!us|e)|zens|alive)|\bcen\b|\b(living|lebend|vivant|vivo)\b"
-        rf"|\bsurviv(ed|es|ing|ors?)\b|^surv(ival)?$|\b(lost|ltfu)|{_NOT}{_EVENTS}|^none$"
+        rf"|\bsurviv(ed|es|ing|ors?)\b|^surv(ival)?$|^lost|\blost ?(to|f)|\bltfu|{_NOT}{_EVENTS}|^none$"
+        r"|vital status recode|puf vital status"  # SEER and the NCDB code the living 1
         r"|free\b(?! survival (status|event))(?!.* event$)"
     ),
 )
 TREATED = Vocabulary(
     "treated",
     "treated",
-    re.compile("treated|treatment|active|intervention|experimental|exposed"),
+    re.compile("^(treated|treatment|active|intervention|experimental|exposed)$"),
     re.compile(
         r"placebo|\b(controls?|ctrl|pbo|sham|comparator|soc|surveillance|un(treated|exposed|vaccinated))\b"
         r"|\b(usual|standard( of)?) (care|treatment|therapy)\b|^(standard|observation|none|nontreated|nonuser)$"
@@ -59,12 +66,10 @@ class Meaning:
 
     def __init__(self, column: Column, labels: Coding, vocabulary: Vocabulary) -> None:
         self._labels, self._vocabulary = labels, vocabulary
-        stated = _key_in(column.title) | _key_in(column.name) | labels.meanings
         name = _LABEL_THEN_CODE.sub("", _CODE_THEN_LABEL.sub("", column.name))
-        # A description such as 'death or censoring' names both sides.
-        title = "" if _key_in(column.title) or re.search(r" (or|vs|versus) |/", column.title) else column.title
-        self.is_named_opposite = -1 in (vocabulary.leaning(name), vocabulary.leaning(title))
-        self._leanings = [self._leaning(stated.get(code)) for code in labels.names]
+        is_described_opposite = not _key_in(column.title) and vocabulary.opens_with_opposite(column.title)
+        self.is_named_opposite = vocabulary.leaning(name) < 0 or is_described_opposite
+        self._leanings = [self._leaning(labels.meanings.get(code)) for code in labels.names]
 
     def check_default(self, ones: list[int], where: str) -> None:
         """Where nobody has said which code it is, and it would be 1, TRUE or yes."""
@@ -92,7 +97,8 @@ class Meaning:
 
     def _is_contradicted(self, code: int) -> bool:
         is_labelled = self._labels.names[code] in self._labels.meanings
-        return is_labelled and self._leanings[code] < 0 <= max(self._leanings)
+        own, best = self._leanings[code], max(self._leanings)
+        return is_labelled and own < best and (own < 0 or len(self._leanings) == 2)  # a third may be another event
 
     def _leaning(self, label: str | None) -> int:
         if label is None:
@@ -106,6 +112,11 @@ class Meaning:
             f"{where} Its name or labels suggest that {quoted(self._labels.shown(code))} may not mean "
             f"{self._vocabulary.meaning}. Say which does: {self.choices()}."
         )
+
+
+def with_stated_labels(column: Column) -> Column:
+    """A key in the heading or the description labels the codes as well."""
+    return replace(column, value_labels=_key_in(column.title) | _key_in(column.name) | column.value_labels)
 
 
 def _key_in(text: str) -> dict[str, str]:

@@ -47,7 +47,9 @@ _AMOUNT = re.compile(
     rf"^(n|no|nr|num|number)\b|\b(count|nodes|size|distance|age|year|score|at|to|in|since|from|per|{_SPAN})\b"
 )
 _DATE = re.compile(r"\b(date|datum|fecha|dob|dod|timestamp)|(date|datum|dt|dtm| dat|\bts|ed at)$|^dt\b")
-_LAST_SEEN = re.compile(r"\b(last|follow ?up|fu|contact|censor\w*|alive|lstalv\w*|seen|exit|end)\b")
+_LAST_SEEN = re.compile(
+    r"\b(last|follow ?up|fu|contact|censor\w*|alive|lstalv\w*|seen|exit|study end|end of study)\b|^end( date)?$"
+)
 
 
 def phrase(name: str) -> str:
@@ -97,6 +99,17 @@ def is_date_name(name: str) -> bool:
 
 def is_last_seen_name(name: str) -> bool:
     return bool(_LAST_SEEN.search(phrase(name)))
+
+
+def is_event_time_name(name: str) -> bool:
+    return bool(
+        {"death", "dod", "dthdt", "died", "event"}.intersection(phrase(name).split())
+    ) and not is_last_seen_name(name)
+
+
+def unit_in_name(name: str) -> str | None:
+    units = {"days", "weeks", "months", "years"}.intersection(phrase(name).split())
+    return units.pop() if len(units) == 1 else None
 
 
 def _is_unqualified(pattern: re.Pattern[str], name: str) -> bool:

@@ -19,7 +19,7 @@ from orthosurv_cli.cohort.likely_codes import likely_missing_beyond, warn_of_mis
 from orthosurv_cli.cohort.numbers import refuse_infinite
 from orthosurv_cli.cohort.spelling import label_key, missing_keys, tidy
 from orthosurv_cli.cohort.table import Column, Table
-from orthosurv_cli.results.data import CellMeanings, Covariate, DataDescription
+from orthosurv_cli.results.data import Covariate, DataDescription
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,12 @@ def read_new_rows(table: Table, schema: list[Covariate], training: DataDescripti
     encoded: dict[str, np.ndarray | pd.Categorical] = {}
     suspects = []
     for covariate, column in zip(schema, _find_columns(table, schema, training), strict=True):
-        name, meanings = covariate.name, training.meanings_of(covariate.name)
+        name = covariate.name
         if covariate.kind == "categorical":
-            encoded[name] = categories = _categories(table, _with_labels(column, covariate, meanings), covariate)
+            encoded[name] = categories = _categories(table, column, covariate)
             missing = categories.codes < 0
         else:
-            encoded[name] = values = _numbers(table, column, meanings.unit)
+            encoded[name] = values = _numbers(table, column, training.meanings_of(name).unit)
             missing = np.isnan(values)
             if name in training.ranges:
                 suspects.append(likely_missing_beyond(name, values, *training.ranges[name]))
@@ -94,14 +94,6 @@ def _numbers(table: Table, column: Column, unit: str | None) -> np.ndarray:
         notify("new_unit", column=column.name, unit=found.unit)
     refuse_infinite(table, column, found.values)
     return found.values
-
-
-def _with_labels(column: Column, covariate: Covariate, meanings: CellMeanings) -> Column:
-    """A file without labels may hold the codes that training's had. If codes are levels too, it holds the levels."""
-    labels = meanings.value_labels or {}
-    if column.value_labels or any(code != label and code in covariate.levels for code, label in labels.items()):
-        return column
-    return replace(column, value_labels=labels)
 
 
 def _categories(table: Table, column: Column, covariate: Covariate) -> pd.Categorical:

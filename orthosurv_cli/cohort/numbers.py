@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from orthosurv_cli.base.doors import option
+from orthosurv_cli.base.doors import is_offered, option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.notices import Notice, announce, notice
 from orthosurv_cli.base.phrases import quoted
@@ -52,7 +52,12 @@ def advice_on_text(column: Column, rows: np.ndarray) -> str:
     if any(re.match(r"[<>≤≥]|.*\d\+$", text) for text in texts):
         return "Write a number in each such cell. For a value beyond a limit, that may be the limit."
     has_number = any(re.search(r"\d", text) and not re.match(r"(?i)unknown|not |no |missing", text) for text in texts)
-    if has_number or len(texts) > 3 or any(not text.isprintable() or len(text) > 100 for text in texts):
+    if (
+        has_number
+        or not is_offered("missing_in")
+        or len(texts) > 3
+        or any(not text.isprintable() or len(text) > 100 for text in texts)
+    ):
         return "Write a plain number in each such cell, and leave it empty only if the value is unknown."
     return f"Correct those cells or, if the value is unknown, give {option('missing_in', {column.name: texts})}."
 

@@ -1,17 +1,19 @@
 """REDCap's exports, which spread a patient over a row for each visit and each repeat of a form."""
 
 import re
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.feedback import note
+from orthosurv_cli.base.notices import collected
 from orthosurv_cli.base.phrases import counted, quoted
+from orthosurv_cli.cohort.indicators import read_events
 from orthosurv_cli.cohort.labels import read_identifiers
+from orthosurv_cli.cohort.matching import numbers_as_written
+from orthosurv_cli.cohort.roles import Roles
 from orthosurv_cli.cohort.spelling import name_key
 from orthosurv_cli.cohort.table import Column, Table, blank_cells
 
@@ -39,39 +41,74 @@ def with_bookkeeping_marked(table: Table) -> Table:
     return replace(table, columns=[replace(one, doubt=doubt) if is_own(one) else one for one in table.columns])
 
 
-def one_row_each(
-    table: Table, id_name: str | None, outcomes: Collection[str], treatment: str | None
-) -> tuple[Table, np.ndarray]:
+def is_about_visits(name: str) -> bool:
+    return bool(_VISIT.fullmatch(name_key(name))) or name_key(name).endswith("repeat instance")
+
+
+def one_row_each(table: Table, roles: Roles) -> tuple[Table, np.ndarray]:
     """The patients, and the position of each one's first row.
 
-    The `outcomes` may be on any of a patient's rows. Every other column comes from the first visit that records
-    it, so that a later measurement never stands in for a missing baseline.
+    The outcome is that of the first visit with the event, or else of the last. Every other column comes from no
+    later visit than the treatment does, so that a later measurement never stands in for a missing baseline.
     """
     visit_columns = [column for column in table.columns if _VISIT.fullmatch(name_key(column.name))]
-    id_column = (table.find(id_name) if id_name else None) or table.columns[0]
+    id_column = table.find(roles.id or "") or table.columns[0]
     ids = read_identifiers(id_column)
     patient = pd.factorize(ids)[0]
     first = np.unique(patient, return_index=True)[1]
-    if not visit_columns or len(first) == len(table) or (ids == "").any():
+    are_units = table.find(roles.cluster or "") is id_column
+    if not visit_columns or len(first) == len(table) or are_units or (ids == "").any():
         return table, np.arange(len(table))
-    visit = _visits(visit_columns, patient)
-    of_outcome = {column.name for name in outcomes if (column := table.find(name))}
-    arm = table.find(treatment) if treatment else None
-    baseline = visit[~blank_cells(arm)].min(initial=visit.max()) if arm else visit.max()
+    visit, arm = _visits(visit_columns, patient), table.find(roles.treatment or "")
+    outcomes = _outcome_rows(table, roles, patient) if roles.event else {}
+    if arm:
+        _refuse_several(table, arm, patient, "Each needs one arm: that of the start of follow-up.")
+    baseline = _usual_first(visit, patient, ~blank_cells(arm)) if arm and not blank_cells(arm).all() else None
     columns = []
     for column in table.columns:
         is_filled = ~blank_cells(column)
-        if column.name in of_outcome:
-            _refuse_several(table, column, patient, is_filled, visit_columns)
-        elif is_filled.any() and column is not id_column:
-            is_filled &= visit == (earliest := visit[is_filled].min())
-            if earliest > baseline and not column.doubt:
+        if is_filled.any() and column is not id_column and column is not arm and column.name not in outcomes:
+            usual = _usual_first(visit, patient, is_filled)
+            is_filled &= visit <= max(usual, baseline or 0)
+            if baseline and usual > baseline and not column.doubt:
                 column = replace(column, doubt="it is first recorded at a later visit than the treatment")
-        rows = np.full(len(first), -1)
-        rows[patient[is_filled][::-1]] = np.flatnonzero(is_filled)[::-1]
-        columns.append(column.take(rows))
-    note(f"Gathered REDCap's {len(table):,} rows into {counted(len(first), 'patient')}, each covariate as first seen.")
+        columns.append(column.take(outcomes.get(column.name, _first_rows(patient, is_filled))))
+    note(f"Gathered REDCap's {len(table):,} rows into {counted(len(first), 'patient')}, with covariates from baseline.")
     return replace(table, columns=columns, lines=table.lines[first]), first
+
+
+def _outcome_rows(table: Table, roles: Roles, patient: np.ndarray) -> dict[str, np.ndarray]:
+    """For the event's column and each of time, the row of each patient that counts."""
+    found = [(role, column) for role, name in roles.named_columns() if (column := table.find(name))]
+    is_after = np.zeros(len(table), bool)
+    if event := dict(found).get("event"):
+        with collected(alone=True):
+            is_event = pd.Series(read_events(table, event, roles).values == 1)
+        is_after = (is_event.groupby(patient).cumsum() - is_event).to_numpy() > 0
+    rows = {}
+    for role, column in found:
+        if role in ("event", "time", "end"):
+            is_filled = ~blank_cells(column)
+            steps = pd.Series(numbers_as_written(table, column)[is_filled]).groupby(patient[is_filled]).diff()
+            if role == "time" and (steps < 0).any():
+                _refuse_several(table, column, patient, "They fall from one visit to the next: count each from time 0.")
+            last = _first_rows(patient[::-1], (is_filled & ~is_after)[::-1])
+            rows[column.name] = np.where(last < 0, _first_rows(patient, is_filled), len(table) - 1 - last)
+    return rows
+
+
+def _first_rows(patient: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Each patient's first among the masked rows, or −1."""
+    found, at = np.unique(patient[rows], return_index=True)
+    first = np.full(patient.max() + 1, -1)
+    first[found] = np.flatnonzero(rows)[at]
+    return first
+
+
+def _usual_first(visit: np.ndarray, patient: np.ndarray, is_filled: np.ndarray) -> float:
+    """The visit by which half of those who ever have a value have one."""
+    first = _first_rows(patient, is_filled)
+    return float(np.quantile(visit[first[first >= 0]], 0.5, method="higher"))
 
 
 def _visits(columns: list[Column], patient: np.ndarray) -> np.ndarray:
@@ -84,16 +121,11 @@ def _visits(columns: list[Column], patient: np.ndarray) -> np.ndarray:
     return np.asarray(place.rank(method="first").to_numpy()[visit])
 
 
-def _refuse_several(
-    table: Table, column: Column, patient: np.ndarray, is_filled: np.ndarray, visit_columns: list[Column]
-) -> None:
+def _refuse_several(table: Table, column: Column, patient: np.ndarray, remedy: str) -> None:
+    is_filled = ~blank_cells(column)
     values = pd.Series(column.distinct()[0][is_filled]).groupby(patient[is_filled]).nunique()
     if (values > 1).any():
-        rows = is_filled & (patient == values.idxmax())
-        visit = max(visit_columns, key=lambda one: len(one.distinct()[1]))
+        examples = table.examples(column, is_filled & (patient == values.idxmax()))
         raise InputError(
-            f"One patient has several values of {quoted(column.name)} in {table.name}: {table.examples(column, rows)}. "
-            "Each needs one arm, and one time to the first event or to the last contact. If one visit has that for "
-            f"everybody, keep it and the baseline visit, each with {option('where', {visit.name: 'VISIT'})}. "
-            "If not, work it out before you import."
+            f"One patient has several values of {quoted(column.name)} in {table.name}: {examples}. {remedy}"
         )

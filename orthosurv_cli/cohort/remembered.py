@@ -5,9 +5,10 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from orthosurv_cli.base.doors import option
+from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.feedback import note
 from orthosurv_cli.base.notices import Remedy, notify
-from orthosurv_cli.cohort.matching import cells_equal, split_pair
+from orthosurv_cli.cohort.matching import cells_equal, code_meant, split_pair
 from orthosurv_cli.cohort.numbers import decimal_marks_shown
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.spelling import label_key
@@ -37,13 +38,13 @@ class Remembered:
 
     def applied_to(self, tables: Sequence[Table], *, chooses_rows: bool) -> list[Table]:
         """The tables, with options that also say what the study's cells meant. One that was given replaces its own."""
-        given, stored = tables[0].options, self.options
+        given, stored, tables = tables[0].options, self.options, [self._labelled(table) for table in tables]
         kept = {label_key(text) for text in given.not_missing}
         inherited: dict[str, Any] = {
             "missing": () if given.missing else tuple(text for text in stored.missing if label_key(text) not in kept),
             "not_missing": () if given.not_missing else stored.not_missing,
             "missing_in": self._missing_in(tables, kept),
-            "where": tuple(text for text in stored.where if _pair(tables, text)) * (chooses_rows and not given.where),
+            "where": self._where(tables) if chooses_rows and not given.where else (),
         }
         both: dict[str, Any] = {name: (*getattr(given, name), *own) for name, own in inherited.items()}
         options = replace(given, **both)
@@ -54,6 +55,34 @@ class Remembered:
         tables = [replace(table, options=options) for table in tables]
         self._warn_of_replaced_codes(tables, kept)
         return tables
+
+    def _labelled(self, table: Table) -> Table:
+        """A file without labels may hold the study's codes. But if some codes are labels too, it holds the labels."""
+        labelled = {}
+        for name, own in (self.data.cell_meanings or {}).items():
+            labels = own.value_labels or {}
+            is_clear = not any(code != label and code in labels.values() for code, label in labels.items())
+            if labels and is_clear and (column := table.find(name)) and not column.value_labels:
+                cells = set(column.distinct()[1][:1000].to_pylist())
+                if not cells & (set(labels.values()) - set(labels)):
+                    labelled[column.name] = replace(column, value_labels=labels)
+        return replace(table, columns=[labelled.get(column.name, column) for column in table.columns])
+
+    def _where(self, tables: Sequence[Table]) -> tuple[str, ...]:
+        """New rows need not have every value that the study chose, but they must have one for each column."""
+        occurs: dict[str, dict[str, bool]] = {}
+        for table in tables:
+            for text in self.options.where:
+                if pair := split_pair(table, text):
+                    rows = cells_equal(table, pair[0], code_meant(*pair, "where"))
+                    occurs.setdefault(pair[0].name, {}).setdefault(text, bool(rows.any()))
+        for own in occurs.values():
+            if not any(own.values()):
+                raise InputError(
+                    f"The study was only of rows with {option('where', list(own))}, and {tables[0].name} has none. "
+                    f"To estimate its rows all the same, give {option('where', '')}."
+                )
+        return tuple(text for own in occurs.values() for text, is_found in own.items() if is_found)
 
     def _missing_in(self, tables: Sequence[Table], kept: set[str]) -> tuple[str, ...]:
         declared = [

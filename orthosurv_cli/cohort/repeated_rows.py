@@ -19,6 +19,7 @@ from orthosurv_cli.cohort.table import Column, Table
 _ENDPOINT_NAME = re.compile(r"^(param(cd|n|eter)?|e ?type|trans(ition)?)$|end ?point|outcome|(event|failure) type")
 _ENDPOINT = re.compile(r"\b(os|pfs|dfs|rfs|efs|dss|ttp|death|survival|recurrence|relapse|progression)\b")
 _UNIT_NAME = re.compile(r"\b(eye|ear|side|laterality|limb|knee|hip|tooth|kidney|lesion|graft|implant|episode|spell)\b")
+_FIRST_VISIT = re.compile(r"\b(baseline|screening|enrol\w*|primary)\b")
 _MOST_KINDS = 50
 _SAMPLE_ROWS = 20_000
 
@@ -28,13 +29,13 @@ class Divider:
     """A column that has a different value in each of a patient's rows."""
 
     column: Column
-    values: list[str]  # as `where` takes them, the commonest first
+    values: list[str]  # as `where` takes them, any baseline first
     shown: list[str]
 
     @classmethod
     def of(cls, table: Table, column: Column) -> "Divider":
         labels = read_labels(table, column)
-        order = np.argsort(-labels.counts, kind="stable")
+        order = sorted(range(len(labels.names)), key=lambda code: not _FIRST_VISIT.search(phrase(labels.shown(code))))
         blank = [""] * bool((labels.codes < 0).any())
         return cls(
             column, blank + [labels.spelling(code) for code in order], blank + [labels.shown(code) for code in order]
@@ -56,7 +57,8 @@ class Divider:
         if not is_offered("where"):
             return "Keep the rows of one of them."
         settings = [option("where", {self.column.name: value}) for value in self.values[:3]]
-        return f"Choose one: {' or '.join(settings)}{', and so on' * (len(self.values) > 3)}."
+        which = "" if self.is_endpoint else " that was known at the start"
+        return f"Choose one{which}: {' or '.join(settings)}{', and so on' * (len(self.values) > 3)}."
 
 
 def find_divider(table: Table, ids: np.ndarray, repeated: np.ndarray, apart_from: set[str]) -> Divider | None:

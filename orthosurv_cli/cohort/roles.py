@@ -31,6 +31,7 @@ class Roles:
     date_order: str | None = None
     exact_labels: bool = False
     drop_invalid: bool = False
+    censor_missing_event: bool = False
 
     def check(self) -> None:
         """Refuse settings that contradict each other, before any data are read."""

@@ -13,6 +13,7 @@ from orthosurv_cli.cohort.building import read_subjects
 from orthosurv_cli.cohort.covariates import Cells, numbers_among, read_covariate
 from orthosurv_cli.cohort.date_forms import holds_dates
 from orthosurv_cli.cohort.durations import without_units
+from orthosurv_cli.cohort.labels import read_labels
 from orthosurv_cli.cohort.numbers import parse_numbers
 from orthosurv_cli.cohort.overview import values_of
 from orthosurv_cli.cohort.roles import Roles
@@ -21,6 +22,7 @@ from orthosurv_cli.cohort.selection import select
 from orthosurv_cli.cohort.table import Column, Table
 from orthosurv_cli.results.overview import CovariateValues
 
+_FEW_CODES = 12  # are shown for an outcome, so that the event can be chosen among them
 _SIGNS_OF_AN_OUTCOME = {
     "named_like_outcome": "it is named like one",
     "equals_follow_up": "it often equals the follow-up time",
@@ -76,13 +78,15 @@ def _judged(
         with collected(alone=True) as notices:
             cells = read_covariate(table, column.name, column, roles, outcomes, is_category=is_category)
     except Leak as leak:
-        return Surveyed(column.name, _kind(table, column), outcome_sign=str(leak)), None
+        levels = read_labels(table, column).names if len(column.distinct()[1]) <= _FEW_CODES else None
+        codes = CovariateValues(name=column.name, missing=0, kind="categorical", levels=levels) if levels else None
+        return Surveyed(column.name, _kind(table, column), codes, outcome_sign=str(leak)), None
     except Unusable as unusable:
         return Surveyed(column.name, _kind(table, column), fault=str(unusable)), None
     except InputError:  # it may be a confounder all the same, so it stays in the list, where it gets its message
         return Surveyed(column.name, "unclear"), None
-    values, codes = values_of(column.name, pd.Series(cells.values), cells.unit), [notice.code for notice in notices]
-    sign = next((sign for code, sign in _SIGNS_OF_AN_OUTCOME.items() if code in codes), None)
+    values, heard = values_of(column.name, pd.Series(cells.values), cells.unit), [notice.code for notice in notices]
+    sign = next((sign for code, sign in _SIGNS_OF_AN_OUTCOME.items() if code in heard), None)
     return Surveyed(column.name, "number" if values.kind == "numeric" else "category", values, outcome_sign=sign), cells
 
 

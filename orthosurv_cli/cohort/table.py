@@ -126,6 +126,8 @@ class Table:
     def hint(self, name: str) -> str:
         """What to try where a column was not found."""
         names = [quoted(column.name)[1:-1] for column in self.columns]
+        if "," in name and {tidy(part) for part in name.split(",")} <= set(names):
+            return "It names several: give them one by one."
         hint = did_you_mean(name, names)
         if hint.startswith("Did") or not self.is_file:
             return hint

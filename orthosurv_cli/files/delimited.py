@@ -30,6 +30,15 @@ _BATCH_CELLS = 500_000
 
 def read_delimited(path: Path, options: ReadOptions, expected: Sequence[str]) -> Table:
     data = read_as_utf8(path, options.encoding)
+    try:
+        return _read(path, data, options, expected)
+    except InputError:
+        if not data.startswith(b'"') or b'\\"' not in data:
+            raise
+    return _read(path, data.replace(b'\\"', b'""'), options, expected)  # as R's write.table escapes a quote
+
+
+def _read(path: Path, data: bytes, options: ReadOptions, expected: Sequence[str]) -> Table:
     declared = re.match(rb'"?sep=([,;\t|])"?[,;]*\n', data)  # Excel's way to name the delimiter
     if declared:
         data = data[declared.end() - 1 :]
@@ -200,7 +209,7 @@ def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
 def _ragged(path: Path, record: Record, delimiter: str, width: int) -> InputError:
     line, cells = record
     remedy = (
-        "Complete or remove the line; the file may have been cut short."
+        "If the file was cut short, export it again; otherwise complete the line, or remove it if it is no patient."
         if len(cells) < width
         else f"Put quotation marks around any value that holds {delimiter!r}, and give every column a name "
         "(from R, write with row.names = FALSE)."

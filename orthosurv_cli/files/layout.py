@@ -62,7 +62,8 @@ def account_for_titles(path: Path, head: Sequence[Record], header: Record, *, is
         if not is_comment and numbers >= 2 and _filled((line, cells)) > _filled(header) / 2:
             raise InputError(
                 f"{path} has its column names on line {header[0]}, but line {line} above them looks like "
-                f"data. Move the names to the top, or skip all above them with {option('header_row', header[0])}."
+                f"data. Move the names to the top or, if no patient is above them, give "
+                f"{option('header_row', header[0])}."
             )
     if above:
         note(f"The header is on line {header[0]}; skipped {counted(len(above), 'line')} of text above it.")

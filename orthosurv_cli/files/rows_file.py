@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.feedback import note
 from orthosurv_cli.base.notices import announce, collected, notify
 from orthosurv_cli.cohort.new_rows import NewRows, read_new_rows, warn_of_skipped_rows
 from orthosurv_cli.cohort.options import ReadOptions
@@ -26,10 +27,18 @@ def read_rows_file(path: Path, given: ReadOptions, schema: list[Covariate], stud
     whole = _read(path, given, study.with_layout(given), expected)
     warn_of_skipped_rows(whole)
     whole, *others = study.applied_to([whole, *read_joined(whole, given.join, expected, roles.id)], chooses_rows=True)
-    selection = select(whole, others, roles)
+    selection = select(
+        whole, others, replace(roles, treatment=study.data.labels.treatment if study.data.labels else None)
+    )
     if not given.where and (unwanted := {text: rows for text, rows in selection.not_selected.items() if rows}):
         notify("rows_not_selected", table=whole.short_name, rows=sum(unwanted.values()), conditions=list(unwanted))
     return replace(read_new_rows(selection.table, schema, study.data), positions=selection.positions)
+
+
+def input_files(file: str, given: ReadOptions, study: Remembered) -> list[Path]:
+    """All that may be read for it."""
+    beside = [Path(file).parent / Path(joined).name for joined in study.options.join]
+    return [*map(Path, (file, *given.join, *study.options.join)), *beside]
 
 
 def _read(path: Path, given: ReadOptions, as_study: ReadOptions, expected: list[str]) -> Table:
@@ -55,6 +64,8 @@ def _joined_again(path: Path, files: tuple[str, ...], source: Source) -> tuple[s
     found = []
     for file, joined in zip(files, source.joined or (), strict=False):
         found += [str(one) for one in (path.with_name(joined.file), Path(file)) if _is_source(one, joined)][:1]
+    if found:
+        note(f"Joined {', '.join(found)}, as the study did.")
     return tuple(found)
 
 

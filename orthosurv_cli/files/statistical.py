@@ -1,6 +1,7 @@
 """Stata, SAS and SPSS files."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -78,4 +79,9 @@ def _declared_missing(read: Callable[..., Any], path: Path, encoding: dict[str, 
     if path.suffix.lower() not in (".sav", ".zsav"):
         return {}
     ranges = read(str(path), metadataonly=True, user_missing=True, **encoding)[1].missing_ranges
-    return {name: tuple(as_typed(one["lo"]) for one in own if one["lo"] == one["hi"]) for name, own in ranges.items()}
+    return {name: tuple(as_typed(code) for one in own for code in _codes(**one)) for name, own in ranges.items()}
+
+
+def _codes(lo: Any, hi: Any) -> Sequence[Any]:
+    """Of a range, the whole numbers, unless it is open or long."""
+    return [lo] if lo == hi else range(math.ceil(lo), math.floor(hi) + 1) if hi - lo <= 100 else []

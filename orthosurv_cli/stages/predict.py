@@ -19,7 +19,7 @@ from orthosurv_cli.base.notices import collected
 from orthosurv_cli.cohort.new_rows import NewRows
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.remembered import Remembered
-from orthosurv_cli.files.rows_file import read_rows_file
+from orthosurv_cli.files.rows_file import input_files, read_rows_file
 from orthosurv_cli.files.table_output import check_output_path, write_table
 from orthosurv_cli.results.batches import Predicted
 from orthosurv_cli.scores.target import parse_learners
@@ -36,9 +36,11 @@ def run(
     run_directory: RunDirectory, settings: Settings, reading: ReadOptions | None = None, threads: int | None = None
 ) -> Predicted:
     out, target = Path(settings.out), settings.target
-    _check_destination(run_directory, [settings.file, *(reading.join if reading else ())], out)
+    check_output_path(out)
     data, nuisance = open_fitted(run_directory)
     description = read_description(data)
+    study, reading = Remembered.of(data.manifest.settings, description), reading or ReadOptions()
+    _check_destination(run_directory, input_files(settings.file, reading, study) if settings.file else [], out)
     target.check_given(covariate.name for covariate in description.covariates)
     nuisances = read_nuisances(nuisance, description, settings.allow_code)
     names = parse_learners(settings.learner, target, nuisances.description.ties) or [
@@ -56,8 +58,7 @@ def run(
         if settings.file is None:
             new = NewRows.of(read_cohort(data))
         else:
-            study = Remembered.of(data.manifest.settings, description)
-            new = read_rows_file(Path(settings.file), reading or ReadOptions(), predictor.schema, study)
+            new = read_rows_file(Path(settings.file), reading, predictor.schema, study)
         with closing(chunks(new)) as frames:
             write_table(frames, out)
     return Predicted(
@@ -71,9 +72,8 @@ def run(
     )
 
 
-def _check_destination(run: RunDirectory, sources: list[str | None], out: Path) -> None:
-    check_output_path(out)
-    if out.exists() and any(source and Path(source).exists() and out.samefile(source) for source in sources):
+def _check_destination(run: RunDirectory, sources: list[Path], out: Path) -> None:
+    if out.exists() and any(source.exists() and out.samefile(source) for source in sources):
         raise InputError(f"--out {out} is the input file, which would be lost. Choose another name.")
     if any(out.resolve().is_relative_to((run.root / name).resolve()) for name in run.names()):
         raise InputError(f"--out {out} lies inside one of the run's artifacts. Write it beside them or elsewhere.")

@@ -183,3 +183,14 @@ def test_analyze_never_guesses_the_covariates():
     assert "all_covariates=True" in message and "--" not in message
     with pytest.raises(InputError, match="'horizons'"):
         analyze(FRAME, **ROLES, covariates=COVARIATES, horizon=3)
+
+
+def test_effects_line_up_with_the_callers_rows():
+    X = pd.DataFrame({"age": np.linspace(30, 90, 120)}, index=np.arange(120)[::-1] * 3)
+    y = pd.DataFrame({"time": np.arange(120) * 7 % 50 + 1, "event": np.resize([1, 1, 0], 120)}, index=X.index)
+    model = SurvivalLearner(20, learner="DR", nuisance_model="linear", effect_model="linear", n_jobs=1)
+    model.fit(X, y, treatment=np.resize([0, 1], 120))
+    for effects in (model.effects(X), model.effects()):
+        assert X.assign(effect=effects.estimate).effect.tolist() == model.predict(X)[:, 0].tolist()
+    with pytest.raises(InputError, match="missing_in"):
+        model.fit(X, y, treatment=np.resize([0, 1], 120), missing={"age": 0})

@@ -40,6 +40,11 @@ def test_likely_missing_codes_are_named_with_a_remedy_that_works(importer, value
     assert not importer.warnings
 
 
+def test_one_unusual_code_does_not_hide_the_usual_ones(importer):
+    importer.read(BASE.assign(nodes=np.r_[90, np.where(IS_CODED, 98, BASE.age % 25)[1:]]))
+    assert offered(importer.warnings, "--missing-in") == [["--missing-in", "nodes=98"]]
+
+
 def test_ordinary_covariates_rarely_draw_a_warning():
     warned = 0
     for seed in range(40):
@@ -76,7 +81,9 @@ def test_a_code_far_from_every_column_needs_no_warning(importer):
 
 def test_a_code_that_the_file_calls_unknown_is_missing(importer):
     frame = BASE.assign(age=BASE.age.mask(IS_CODED, 999), bmi=BASE.bmi.mask(IS_CODED, 0))
-    path = importer.saved_as(frame, "study.sav", {"age": {999: "Unknown"}}, missing_ranges={"bmi": [0]})
+    path = importer.saved_as(
+        frame, "study.sav", {"age": {999: "Unknown", 50: "Not known to be older"}}, missing_ranges={"bmi": [0]}
+    )
     missing = importer.read(path).covariates.isna()
     assert missing.age.tolist() == missing.bmi.tolist() == IS_CODED.tolist() and not importer.warnings
     assert importer.read(path, "--not-missing", 999).covariates.age.max() == 999

@@ -16,7 +16,16 @@ def reversed_as(name, column="dead"):
     "name",
     [
         *("CNSR1", "censor1", "PFSCNSR", "os_cens", "IsCensored", "event_free", "relapsefree", "lost_to_fu", "LTFU"),
-        *("alive5y", "no_event", "not_dead", "survived", "status (0=dead, 1=alive)", "outcome [alive=1]", "zensiert"),
+        *(
+            "alive5y",
+            "no_event",
+            "not_dead",
+            "survived",
+            "status (0=dead, 1=alive)",
+            "outcome [alive=1]",
+            "zensiert",
+            "Vital status recode",
+        ),
     ],
 )
 def test_a_name_that_makes_one_mean_no_event_is_refused(importer, name):
@@ -34,6 +43,7 @@ def test_a_name_that_makes_one_mean_no_event_is_refused(importer, name):
         "non_fatal_mi",
         "relapse_free_survival_event",
         "census_death",
+        "graft_lost",
         "status (0=censored, 1=dead)",
     ],
 )
@@ -54,6 +64,7 @@ def test_a_name_that_makes_one_mean_control_is_refused(importer, name):
         ("dead", "--event-value", "Event", "No event"),
         ("dead", "--event-value", "Dead", "In follow-up"),
         ("dead", "--event-value", "1", "0"),
+        ("dead", "--event-value", "Dead of disease", "NED"),
         ("drug", "--treated", "Yes", "No"),
         ("drug", "--treated", "Surgery", "Usual care"),
         ("drug", "--treated", "Drug", "Not treated"),
@@ -76,8 +87,24 @@ def test_a_bare_code_is_not_taken_against_its_label(importer):
     assert_is_study(importer.read(path, "--event-value", 2, "--control", 1), BASE)
 
 
+def test_a_bare_code_is_not_taken_against_the_key_in_its_heading(importer):
+    name = "status (0=dead, 1=in study)"
+    assert "may not mean" in importer.refusal(reversed_as(name), "--event", name, "--event-value", 1)
+    assert_is_study(importer.read(reversed_as(name), "--event", name, "--event-value", "dead"), BASE)
+
+
+def test_a_vital_status_of_zero_and_one_is_doubted(importer):
+    importer.read(BASE.rename(columns={"dead": "vital_status"}), "--event", "vital_status")
+    assert "--event-value" in importer.warnings
+
+
 def test_a_variable_label_counts_as_a_name(importer):
-    for title, is_doubted in [("1 if censored", True), ("Alive at last contact", True), ("Death or censoring", False)]:
+    for title, is_doubted in [
+        ("1 if censored", True),
+        ("Alive at last contact", True),
+        ("Death, censored at 5 years", False),
+        ("Censor flag 0/1", True),
+    ]:
         path = importer.saved_as(BASE.drop(columns="site"), "study.xpt", column_labels={"dead": title})
         assert invoke("import", path, *ROLES, "--run", importer.run.root).exit_code == 2 * is_doubted
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from ingest.formats import saved
-from ingest.studies import offered, study
+from ingest.studies import study
 
 BASE = study(120, sex=np.resize(["Female", "Male", "Male", "Female", "Female"], 120), dead=np.resize([1, 1, 0], 120))
 IDS = [f"P-{number:03}" for number in range(120)]
@@ -173,11 +173,31 @@ def test_redcaps_later_visits_never_reach_the_covariates(importer):
     np.testing.assert_array_equal(found.weight, np.r_[np.nan, (BASE.bmi * 3).round(1)[1:]])
 
 
-def test_redcaps_status_at_every_visit_is_not_guessed(importer):
+def test_redcaps_status_at_every_visit_gives_the_first_event_or_the_last_contact(importer):
     rows = redcap_rows()
-    rows.loc[rows.redcap_event_name == "month_6_arm_1", "died"] = 0
-    assert offered(importer.refusal(rows, *RECIPES["redcap.csv"], roles=()), "--where")
-    visits = [
-        word for name in ("baseline", "randomisation", "end") for word in ("--where", f"redcap_event_name={name}_arm_1")
-    ]
-    assert_is_the_study(importer.read(rows, *RECIPES["redcap.csv"], *visits, roles=()))
+    midway = rows.redcap_event_name == "month_6_arm_1"
+    rows.loc[midway, "died"] = 0
+    rows.loc[midway, "last_contact_date"] = rows.enrolment_date.dropna().to_numpy()
+    assert_is_the_study(importer.read(rows, *RECIPES["redcap.csv"], roles=()))
+    assert not importer.warnings
+
+
+def test_redcaps_patients_can_be_chosen_and_clustered_by_baseline_columns(importer):
+    rows = redcap_rows()
+    rows = rows.assign(site=(rows.record_id % 40).where(rows.age.notna()))
+    cohort = importer.read(rows, *RECIPES["redcap.csv"], "--cluster", "site", "--where", "smoker___1=1", roles=())
+    assert cohort.time.tolist() == BASE.days[BASE.age % 2 == 1].tolist()
+
+
+def test_a_few_values_at_screening_do_not_hide_redcaps_baseline(importer):
+    screened = pd.DataFrame({"record_id": [1, 2], "redcap_event_name": "screening_arm_1", "weight": 70})
+    rows = pd.concat([screened, redcap_rows()]).sort_values("record_id", kind="stable")
+    assert importer.read(rows, *RECIPES["redcap.csv"], roles=()).covariates.weight.notna().all()
+
+
+def test_a_name_may_hold_commas_in_brackets_and_a_value_an_escaped_quote(importer):
+    write_table(path := importer.folder / "lung.txt")
+    path.write_text(path.read_text().replace('"sex"', '"Sex (F, M)"').replace('"Male"', '"said \\"M\\" once"'))
+    cohort = importer.read(path, *RECIPES["lung.txt"][:-1], "age,Sex (F, M)", roles=())
+    assert_is_the_study(cohort)
+    assert set(cohort.covariates["Sex (F, M)"]) == {"Female", 'said "M" once'}

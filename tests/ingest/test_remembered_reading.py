@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from commands import refuse
 from ingest.studies import study
 
 from orthosurv_cli.artifacts.cohort_files import read_description
@@ -61,6 +62,16 @@ def test_labels_and_declared_codes_reach_a_file_that_has_only_the_codes(importer
     assert not importer.warnings
 
 
+def test_codes_that_were_given_by_label_or_as_a_range_reach_it_too(importer, predict):
+    frame = BASE.assign(site=BASE.age % 3, age=np.r_[88, BASE.age[1:] // 2], bmi=np.r_[97, 98, BASE.bmi[2:]])
+    frame = frame.assign(group=np.resize([1, 1, 1, 1, 2], 60))
+    labels = {"site": {0: "A", 1: "B", 2: "Other"}, "age": {88: "Does not apply"}, "group": {1: "ITT", 2: "Out"}}
+    path = importer.saved_as(frame, "study.sav", labels, missing_ranges={"bmi": [{"lo": 97, "hi": 99}]})
+    flags = ["--missing-in", "site=Other", "--missing-in", "age=Does not apply", "--where", "group=ITT"]
+    cohort = importer.read(path, *flags)
+    pd.testing.assert_frame_equal(predict(frame).covariates, cohort.covariates)
+
+
 def test_levels_are_not_taken_for_the_codes_that_they_were_stored_as(importer, predict):
     frame = BASE.assign(site=BASE.age % 2 + 1)
     importer.read(importer.saved_as(frame, "study.dta", {"site": {1: "0", 2: "1"}}))
@@ -107,6 +118,8 @@ def test_where_holds_for_a_file_with_its_column(importer, predict):
     frame = study(sex=np.resize(["F", "F", "M", "F", "M"], 60))
     cohort = importer.read(frame, "--where", "sex=F")
     assert predict(frame).positions.tolist() == cohort.source_row.tolist() and "24 rows" in importer.warnings
+    with pytest.raises(InputError, match="--where ''"):
+        predict(frame.assign(sex="M"))
     assert len(predict(frame, where=("",)).covariates) == len(predict(BASE).covariates) == 60
 
 
@@ -115,6 +128,8 @@ def test_only_the_studys_own_file_is_joined_again(importer, predict):
     baseline = importer.saved_as(BASE[["age", "bmi"]].assign(key=range(60))[::-1], "baseline.parquet")
     cohort = importer.read(outcomes, "--join", baseline, "--id", "key")
     pd.testing.assert_frame_equal(predict(outcomes).covariates, cohort.covariates)
+    importer.fit(1000)
+    assert "would be lost" in refuse("predict", importer.save(outcomes), "--out", baseline, "--run", importer.run.root)
     with pytest.raises(InputError, match="--join"):
         predict(outcomes[:5])
     assert predict(outcomes[:5], join=(str(baseline),)).covariates.age.tolist() == BASE.age[:5].tolist()

@@ -72,6 +72,19 @@ def test_a_join_reports_the_ids_that_either_file_lacks(importer):
     assert "--id" in importer.refusal(OUTCOMES, *join(importer, BASELINE)[:2])
 
 
+def test_patients_are_not_chosen_by_a_copy_of_the_event(importer):
+    assert "outcome" in importer.refusal(study(flag=np.where(BASE.dead, "Y", "")), "--where", "flag=Y")
+
+
+def test_a_patient_who_lacks_the_chosen_visit_is_kept(importer):
+    labs = BASELINE[["key", "bmi"]]
+    visits = pd.concat([labs.assign(visit="week 12"), labs[4:].assign(visit="baseline")])
+    study_file = BASE.drop(columns="bmi").assign(key=IDS)
+    remedy = offered(importer.refusal(study_file, *join(importer, visits)), "--where")[0]
+    cohort = importer.read(study_file, *join(importer, visits), *remedy)
+    assert cohort.covariates.bmi.isna().tolist() == [True] * 4 + [False] * 56 and "4 rows" in importer.warnings
+
+
 def test_a_join_never_multiplies_rows(importer):
     visits = pd.concat([BASELINE.assign(visit="month 6", bmi=BASE.bmi + 1), BASELINE.assign(visit="baseline")])
     message = importer.refusal(OUTCOMES, *join(importer, visits))
@@ -162,6 +175,42 @@ def test_a_blank_that_means_censored_is_not_dropped(importer):
     assert "--missing-in" in importer.refusal(
         BASE, "--missing", 0, "--drop-invalid", "--treatment", "site", "--treated", "Lyon", "--control", "Malmö"
     )
+
+
+@pytest.mark.parametrize(("alive", "flag"), [("", "--censor-missing-event"), ("None", "--not-missing")])
+def test_the_living_have_no_cause_of_death(importer, alive, flag):
+    frame = study(dead=np.resize(["Cancer", "Other", alive], 60))
+    for flags in ([], ["--drop-invalid"]):
+        message = importer.refusal(frame, "--event-value", "Cancer", *flags)
+        assert flag in message and "--drop-invalid" not in message
+    cohort = importer.read(frame, "--event-value", "Cancer", flag, *filter(None, [alive]))
+    assert cohort.event.tolist() == (frame.dead == "Cancer").tolist() and "Competing" in importer.warnings
+
+
+def test_a_stand_in_for_no_event_is_not_a_time(importer):
+    frame, flags = TWO_TIMES.fillna({"to_death": 0}), ["--time", "to_death", "--time", "last_seen"]
+    assert "stand-in" in importer.refusal(frame, *flags[:2])
+    (remedy,) = offered(importer.refusal(frame, *flags), "--missing-in")
+    assert_is_study(importer.read(frame, *flags, *remedy), BASE)
+
+
+def test_deaths_of_other_causes_do_not_hide_the_wrong_order(importer):
+    frame = TWO_TIMES.assign(to_death=BASE.days.where((BASE.dead == 1) | (BASE.index < 20)))
+    assert "--time to_death --time last_seen" in importer.refusal(frame, "--time", "last_seen", "--time", "to_death")
+
+
+def test_a_composite_is_led_to_its_first_event(importer):
+    frame = TWO_TIMES.assign(to_relapse=TWO_TIMES.to_death[::2] // 2)
+    importer.read(frame, "--time", "to_death", "--time", "to_relapse", "--time", "last_seen")
+    (remedy,) = offered(importer.warnings, "--time")
+    first = frame[["to_death", "to_relapse"]].min(axis=1).fillna(frame.last_seen)
+    assert importer.read(frame, *remedy).time.tolist() == first.tolist() and not importer.warnings
+
+
+def test_a_column_in_another_unit_is_neither_offered_nor_taken(importer):
+    frame = TWO_TIMES.rename(columns={"to_death": "days_to_death", "last_seen": "months_followup"})
+    assert "months_followup" not in importer.refusal(frame, "--time", "days_to_death")
+    assert "one unit" in importer.refusal(frame, "--time", "days_to_death", "--time", "months_followup")
 
 
 def test_a_bound_on_a_time_or_a_measurement_is_not_advised_to_go_missing(importer):

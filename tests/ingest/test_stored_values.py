@@ -153,6 +153,8 @@ def test_large_numbers_are_no_dates(importer):
         cost=random.integers(19_000_000, 21_000_000, 60),
         platelets=random.integers(150, 400, 60) * 1000,
         year=ENTRY.dt.year,
+        period=np.resize(["2000-04", "2005-09", "2010-14"], 60),
+        fiscal=[f"{year}/{year % 100 + 1:02}" for year in 2001 + BASE.age % 10],
         psadt=random.integers(1, 40, 60),
     )
     assert_is_study(importer.read(frame), frame)
@@ -168,6 +170,9 @@ def test_compact_dates_are_not_subtracted_as_numbers(importer, form):
 
 def test_dates_without_a_day_or_among_day_counts_are_refused(importer):
     months = BASE.assign(a=ENTRY.dt.strftime("%Y%m"), b=EXIT.dt.strftime("%Y%m"))
+    assert "not dates" in importer.refusal(
+        BASE.assign(a=200601 + BASE.age % 12, b=200801 + BASE.days % 12), roles=DATED
+    )
     message = importer.refusal(months, roles=DATED)
     assert "not dates" in message and "--missing" not in message
     assert "'42005'" in importer.refusal(with_cell(BASE.assign(a=ENTRY, b=EXIT), 3, "b", 42005), roles=DATED)

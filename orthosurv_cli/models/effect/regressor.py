@@ -37,7 +37,7 @@ def _iterate(problem: EffectProblem, rows: np.ndarray, model: UserModel, rounds:
         if keyword is None and np.ptp(f) > 1e-9:
             raise InputError(
                 f"{model.reference} takes no sample_weight, which a weighted learner or cohort needs. "
-                f"Use a regressor that does, or {option('learner', 'DR')} without weights."
+                f"Use a regressor that does or, if the study has no sampling weights, {option('learner', 'DR')}."
             )
         with user_models.blaming(model.reference):
             estimator.fit(x, problem.working_response(effect, rows), **({keyword: f} if keyword else {}))

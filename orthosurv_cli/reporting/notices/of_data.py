@@ -40,8 +40,9 @@ def _likely_missing_codes(notice: Notice) -> str:
         f"otherwise {one['low']:g} to {one['high']:g})"
         for one in notice.facts["columns"]
     ]
+    remedy = "give {remedy}" if notice.remedy else "set them to NaN"
     return filled(
-        "Read as real, though they look like codes for a missing value: {found}. If they are, give {remedy}.",
+        "Read as real, though they look like codes for a missing value: {found}. If they are, " + remedy + ".",
         notice,
         found=listed(found, _MOST_COLUMNS),
     )
@@ -107,6 +108,12 @@ _DESIGN: dict[str, Sentence] = {
     "put at {used:quoted}. Fill in its real time if you can.",
     "events_after_follow_up": "{column:quoted} seems to hold the time of the event, and is later than {used:quoted} "
     "in {rows:count row}, whose events now come too early. If it does, give {remedy}.",
+    "earlier_event": "{column:quoted} seems to hold the time of an event too, and is earlier than {used:quoted} in "
+    "{rows:count row}. The first column that is filled in counts: for the time to the first event, give {remedy}.",
+    "vital_status_assumed": "In {column:quoted}, 1 is taken to mean dead, but cancer registries code the living 1. "
+    "Say which means the event with {--event-value}.",
+    "selected_by_outcome": "{--where} chooses patients by {column:quoted}, which is named like something recorded "
+    "during follow-up. If it is, those who remain do not show anyone's real risk.",
     "missing_ids": "The id {column:quoted} is missing on {places}.",
     "repeated_ids": _repeated_ids,
     "arm_without_events": "The arm {arm:quoted} has no events. Its survival will be estimated as about 1, and "

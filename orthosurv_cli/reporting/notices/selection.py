@@ -10,7 +10,15 @@ from orthosurv_cli.reporting.notices.wording import worded
 _ON_OVERLAP = ("low_overlap_in_average", "low_overlap", "extreme_propensities")
 # An outcome among the covariates or a misread column spoils every result; one that was left out has been dealt with.
 _LATER_OUTCOMES = ("equals_follow_up", "follows_follow_up", "gives_follow_up", "implies_event", "named_like_outcome")
-_MISREAD = ("event_against_cdisc", "events_after_follow_up", "likely_categories", "likely_missing_codes")
+_MISREAD = (
+    "event_against_cdisc",
+    "vital_status_assumed",
+    "selected_by_outcome",
+    "earlier_event",
+    "events_after_follow_up",
+    "likely_categories",
+    "likely_missing_codes",
+)
 _RANKS = dict.fromkeys((*_LATER_OUTCOMES, *_MISREAD), -1) | {"covariates_left_out": 1}
 
 
