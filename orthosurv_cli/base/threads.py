@@ -1,13 +1,52 @@
 """How cores are used: many single-threaded tasks, so that no result depends on their number."""
 
+import math
 import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
 SINGLE_THREADED = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def available_cores(process: Path = Path("/proc/self")) -> int:
+    """Those that the process may run on, or as many as a container's CPU quota keeps busy if that is fewer."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # no control groups here
+        for group in _control_groups(process):
+            cores = min(cores, _quota(group) or cores)
+    return cores
+
+
+def _control_groups(process: Path) -> Iterator[Path]:
+    """The folders of the process's CPU group and of those around it, each of which may set a quota."""
+    groups = {}
+    for line in os.fsdecode((process / "cgroup").read_bytes()).splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers or "cpu" in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = Path(group)
+    for line in os.fsdecode((process / "mountinfo").read_bytes()).splitlines():
+        mount, _, system = line.partition(" - ")
+        kind, *_, options = system.split(" ")
+        if kind in groups and (kind == "cgroup2" or "cpu" in options.split(",")):
+            root, folder = (Path(_unescaped(field)) for field in mount.split(" ")[3:5])
+            # A container may see its own group as the mount's root, under a name that differs.
+            inner = groups[kind].relative_to(root) if groups[kind].is_relative_to(root) else Path()
+            yield from (folder / level for level in (inner, *inner.parents))
+
+
+def _unescaped(field: str) -> str:
+    return re.sub(r"\\([0-7]{3})", lambda octal: chr(int(octal[1], 8)), field)
+
+
+def _quota(group: Path) -> int | None:
+    """In cores, rounded up. Version 2 writes 'max' for none, and version 1 writes -1."""
+    for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):
+            quota, period = (int(word) for name in files for word in (group / name).read_bytes().split())
+            if quota > 0 and period > 0:
+                return math.ceil(quota / period)
+    return None
