@@ -56,7 +56,7 @@ class Draft:
 
     def write_json(self, name: str, content: Any) -> None:
         # A file name that is not Unicode holds lone surrogates, and their escapes are valid JSON.
-        (self.path / name).write_bytes((to_json(content) + "\n").encode(errors="backslashreplace"))
+        (self.path / name).write_bytes((to_json(content, keep_letters=True) + "\n").encode(errors="backslashreplace"))
 
 
 @contextmanager

@@ -26,5 +26,6 @@ def plain_fields(value: Any) -> dict[str, Any]:
     return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
 
 
-def to_json(value: Any) -> str:
-    return json.dumps(plain(value), indent=2, ensure_ascii=False, allow_nan=False)
+def to_json(value: Any, *, keep_letters: bool = False) -> str:
+    """ASCII with escapes, which means the same in every console's code page. `keep_letters` suits a UTF-8 file."""
+    return json.dumps(plain(value), indent=2, ensure_ascii=not keep_letters, allow_nan=False)
