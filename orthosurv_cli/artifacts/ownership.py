@@ -10,6 +10,7 @@ from pathlib import Path
 from orthosurv_cli.artifacts.manifest import MANIFEST, Manifest
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import ArtifactError
+from orthosurv_cli.files.atomic import move
 
 # What orthosurv wrote in a folder, and with which command. Kept apart from the manifest, which may be damaged.
 OWNED = ".orthosurv-files"
@@ -86,12 +87,13 @@ def move_foreign_files(old: Path, new: Path) -> None:
     for name, is_folder in list(entries(old)):
         if is_folder:
             (new / name).mkdir(exist_ok=True)
-        elif name not in taken and not (os.path.lexists(new / name) and _is_newer(new / name, old / name)):
-            (old / name).replace(new / name)
+        elif name not in taken and not (os.path.lexists(new / name) and _is_up_to_date(new / name, old / name)):
+            move(old / name, new / name)
 
 
-def _is_newer(path: Path, other: Path) -> bool:
-    return path.lstat().st_mtime_ns > other.lstat().st_mtime_ns
+def _is_up_to_date(path: Path, original: Path) -> bool:
+    own, other = path.lstat(), original.lstat()
+    return os.path.samestat(own, other) or own.st_mtime_ns > other.st_mtime_ns
 
 
 def link(source: Path, destination: Path) -> None:

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from orthosurv_cli.artifacts.ownership import move_foreign_files
 from orthosurv_cli.artifacts.run_directory import WORKSPACE
-from orthosurv_cli.files.atomic import exchange, flush_folder
+from orthosurv_cli.files.atomic import exchange, flush_folder, move
 
 _DRAFT = re.compile(r"(draft-[0-9a-f]{16})(\.lock)?")
 
@@ -48,17 +48,16 @@ class Workspace:
         target.parent.mkdir(parents=True, exist_ok=True)
         flush_folder(draft)
         if not target.exists():
-            draft.rename(target)
+            move(draft, target)
         elif exchange(draft, target):
             move_foreign_files(draft, target)
         else:
             (staging / "name").write_text(name, encoding="utf-8")
             try:
-                target.rename(staging / "old")
-                draft.rename(target)
+                move(target, staging / "old", shown=target)
+                move(draft, target)
             finally:
-                self._put_back(staging)
-            move_foreign_files(staging / "old", target)
+                self._settle(staging)
         flush_folder(target.parent)
 
     def clear_abandoned(self) -> None:
@@ -71,15 +70,24 @@ class Workspace:
                         pass
                     self._discard(self._folder / name)
 
-    def _put_back(self, staging: Path) -> None:
-        """Restore the old version if it was moved aside and the new one never took its place."""
-        if (staging / "old").exists() and (staging / "new").exists():
-            name = Path((staging / "name").read_text(encoding="utf-8"))
-            if not (name.is_absolute() or ".." in name.parts or (self._root / name).exists()):
-                (self._root / name).parent.mkdir(parents=True, exist_ok=True)
-                (staging / "old").rename(self._root / name)
+    def _settle(self, staging: Path) -> None:
+        """Restore a version that was moved aside or, if another took its place, hand that one the user's files."""
+        old, record = staging / "old", staging / "name"
+        if not (old.exists() and record.exists()):
+            return
+        name = Path(record.read_text(encoding="utf-8"))
+        if name.anchor or ".." in name.parts:
+            return
+        target = self._root / name
+        if not target.exists() and (staging / "new").exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            move(old, target)
+        elif target.is_dir() and target.resolve().is_relative_to(self._root):
+            move_foreign_files(old, target)
+        record.unlink()  # before `old` is taken apart, after which its files cannot be told from the user's
 
     def _discard(self, staging: Path) -> None:
-        self._put_back(staging)
+        self._settle(staging)
         shutil.rmtree(staging, ignore_errors=True)
-        Path(f"{staging}.lock").unlink(missing_ok=True)
+        with suppress(PermissionError):  # held open, on Windows; the next write clears it
+            Path(f"{staging}.lock").unlink(missing_ok=True)

@@ -5,15 +5,40 @@ import os
 import secrets
 import shutil
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.base.errors import InputError, OrthosurvError
 
 _AT_FDCWD = -100
 _SWAP = 2  # RENAME_EXCHANGE on Linux, RENAME_SWAP on macOS
 _NAME_KEPT = 50  # characters; the temporary name must fit wherever the real one does
+_HELD_OPEN = (5, 32, 33)  # Windows' codes for access denied, a sharing violation and a lock violation
+_PAUSES = (0.01, 0.04, 0.15, 0.3, 0.5, 1.0)  # seconds; a virus scanner or an indexer lets go within these
+
+
+class HeldOpenError(OrthosurvError, PermissionError):
+    pass
+
+
+def move(source: Path, destination: Path, *, shown: Path | None = None) -> None:
+    """Rename a file or folder. Windows refuses while either is open, or any file in it, so wait a little."""
+    for pause in (*_PAUSES, None):
+        try:
+            source.replace(destination)
+            return
+        except OSError as error:
+            if getattr(error, "winerror", None) not in _HELD_OPEN:
+                raise
+            if pause is None:
+                raise HeldOpenError(
+                    f"Cannot replace {shown or destination}: it is open in another program, or is not yours to change "
+                    f"({error.strerror}). Close whatever has it or a file in it open, such as Excel or a terminal "
+                    "in that folder, then run again; nothing was lost."
+                ) from error
+            time.sleep(pause)
 
 
 def exchange(first: Path, second: Path) -> bool:
@@ -61,7 +86,7 @@ def atomic_file(path: Path) -> Iterator[Path]:
             shutil.copymode(target, temporary)
         yield temporary
         flush(temporary)
-        temporary.replace(target)
+        move(temporary, target, shown=path)
     except OSError as error:
         if error.filename == str(temporary):
             error.filename = str(path)
