@@ -32,6 +32,15 @@ _COMMANDS = {
     "status": "status",
     "completion": "completion",
 }
+# A flag or argument, and how a command that has it can be made to need less memory.
+_MEMORY_SAVERS = {
+    "file": "keep only the rows and columns of the file that you need",
+    "--n": "lower --n",
+    "--jobs": "lower --jobs",
+    "--threads": "lower --threads",
+    "--learner": "use fewer learners",
+    "--horizon": "use fewer horizons",
+}
 
 
 class _Pipeline(click.Group):
@@ -59,10 +68,17 @@ class _Pipeline(click.Group):
             if isinstance(error, OrthosurvError):
                 raise _failure(str(error), error.exit_status) from error
             if isinstance(error, MemoryError):
-                raise _failure("Out of memory. Lower --threads, or use fewer learners or horizons.") from error
+                raise _failure(_out_of_memory(self.get_command(ctx, ctx.invoked_subcommand or ""))) from error
             if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):  # click ends those quietly
                 raise _failure(_explain(error)) from error
             raise
+
+
+def _out_of_memory(command: click.Command | None) -> str:
+    flags = {flag for parameter in (command.params if command else ()) for flag in parameter.opts}
+    remedies = [remedy for flag, remedy in _MEMORY_SAVERS.items() if flag in flags]
+    advice = ", or ".join([*remedies, "run it with more memory"])
+    return f"Out of memory. {advice[0].upper()}{advice[1:]}; earlier results are intact."
 
 
 def _explain(error: OSError) -> str:

@@ -4,13 +4,17 @@ import codecs
 import gzip
 import re
 import zlib
+from io import BufferedIOBase
 from pathlib import Path
+
+import numpy as np
 
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.base.limits import MAX_TEXT_BYTES
+from orthosurv_cli.base.limits import MAX_KEPT_TEXT_BYTES, MAX_TEXT_BYTES
 from orthosurv_cli.base.notices import notify
 from orthosurv_cli.cohort.table import check_size
+from orthosurv_cli.files.text_width import check_width
 
 GZIP_MAGIC = b"\x1f\x8b"
 _BLOCK_BYTES = 1 << 24
@@ -41,30 +45,58 @@ def read_as_utf8(path: Path, encoding: str | None) -> bytes:
         except UnicodeDecodeError as error:
             raw = _convert_code_page(path, raw, error.start)
     raw = raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # DOS's end-of-file mark
-    return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+    if b"\r" in raw:
+        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        check_size(path, rows=raw.count(b"\n") - 1)  # where both kinds of line end are mixed, they add up
+    return raw
 
 
 def _read_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
         is_compressed = file.read(2) == GZIP_MAGIC
-    blocks, size, lines = [], 0, 0
+    _check_length(path, path.stat().st_size)
     try:
         with gzip.open(path) if is_compressed else path.open("rb") as source:
-            while block := source.read(_BLOCK_BYTES):
-                blocks.append(block)
-                size, lines = size + len(block), lines + block.count(b"\n")
-                check_size(path, rows=lines - 1)
-                if max(size, path.stat().st_size) > MAX_TEXT_BYTES:
-                    raise InputError(
-                        f"{path} holds more text than the limit of {MAX_TEXT_BYTES:,} bytes. Save it as Parquet."
-                    )
-                if len(block) == _BLOCK_BYTES and b"\n" not in block and b"\r" not in block:
-                    raise InputError(
-                        f"{path} has a line of over {_BLOCK_BYTES:,} bytes, so it is not a table. Check the path."
-                    )
+            if blocks := _measure(path, source, kept_bytes=MAX_KEPT_TEXT_BYTES if is_compressed else 0):
+                return b"".join(blocks)
+            source.seek(0)
+            return source.read()
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path} is a damaged or truncated gzip file ({error}). Copy it again.") from error
-    return b"".join(blocks)
+
+
+def _measure(path: Path, source: BufferedIOBase, kept_bytes: int) -> list[bytes]:
+    """Refuse text that is past a limit. Return its blocks, unless they are more than `kept_bytes`."""
+    blocks, size, line_ends, is_utf16 = [], 0, np.zeros(2, np.int64), False
+    while block := source.read(_BLOCK_BYTES):
+        if not size:
+            is_utf16 = b"\0" in block[:4096]
+            check_width(path, block.replace(b"\0", b"") if is_utf16 else block)
+        size += len(block)
+        _check_length(path, size)
+        line_ends += _count_line_ends(block, is_utf16=is_utf16)
+        check_size(path, rows=line_ends.max() - 1)
+        if len(block) == _BLOCK_BYTES and b"\n" not in block and b"\r" not in block:
+            raise InputError(
+                f"{path} has a line of over {_BLOCK_BYTES:,} bytes, so it has far too many columns or is not a table. "
+                "Check the path, or keep only the columns that you need."
+            )
+        blocks = [*blocks, block] if size <= kept_bytes else []
+    return blocks
+
+
+def _check_length(path: Path, size: int) -> None:
+    if size > MAX_TEXT_BYTES:
+        raise InputError(f"{path} holds more text than the limit of {MAX_TEXT_BYTES:,} bytes. Save it as Parquet.")
+
+
+def _count_line_ends(block: bytes, *, is_utf16: bool) -> list[int]:
+    """LFs and CRs. In UTF-16 and UTF-32 their bytes are also halves of other characters."""
+    units = np.frombuffer(block, np.uint16, len(block) // 2) if is_utf16 else np.frombuffer(block, np.uint8)
+    shifts = (0, 8) if is_utf16 else (0,)  # either byte order
+    return [
+        sum(int(np.count_nonzero(units == end << shift)) for shift in shifts) if end in block else 0 for end in b"\n\r"
+    ]
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:
@@ -85,7 +117,7 @@ def _convert(path: Path, raw: bytes, encoding: str) -> bytes:
         ) from error
     except (LookupError, ValueError) as error:
         raise InputError(
-            f"--encoding {encoding!r} is not a text encoding. Try utf-8, utf-16, cp1252 or cp1251."
+            f"{option('encoding', encoding)} is not a text encoding. Try utf-8, utf-16, cp1252 or cp1251."
         ) from error
 
 

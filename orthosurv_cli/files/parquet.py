@@ -1,5 +1,6 @@
 """Parquet files."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,9 +13,14 @@ from orthosurv_cli.cohort.spelling import name_key
 from orthosurv_cli.cohort.table import Column, Table, check_size, named_columns
 from orthosurv_cli.cohort.typed_cells import plain_cells
 
+# Arrow's Parquet reader passes some failed allocations on as other errors, with these words.
+_NO_MEMORY = re.compile(r"out of memory|alloc of size|bad_alloc|allocation (error|fail)|failed to launch worker", re.I)
+
 
 def read_parquet(path: Path, options: ReadOptions, only: Sequence[str] | None) -> Table:
     import pyarrow.parquet as pq
+
+    from orthosurv_cli.files.parquet_size import read_within_limit
 
     try:
         with path.open("rb") as source, pq.ParquetFile(source) as file:
@@ -24,12 +30,16 @@ def read_parquet(path: Path, options: ReadOptions, only: Sequence[str] | None) -
             chosen = [name for name in names if name_key(name) in keys]
             # Where one is absent, read them all, so that the message can suggest another.
             is_enough = only is not None and {name_key(name) for name in chosen} == keys
-            content = file.read(chosen if is_enough and len(set(names)) == len(names) else None, use_threads=False)
+            content = read_within_limit(
+                path, source, file, chosen if is_enough and len(set(names)) == len(names) else None
+            )
             columns = [
                 Column(name, plain_cells(name, cells.combine_chunks()))
                 for name, cells in zip(content.column_names, content.columns, strict=True)
             ]
     except (pa.ArrowException, OSError) as error:
+        if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
+            raise MemoryError(str(error)) from error
         raise InputError(
             f"{path} is not a readable Parquet file ({str(error).strip()}). Copy or write it again."
         ) from error
