@@ -11,17 +11,20 @@ THREADS =
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+OLDEST := .venv-oldest
+PYTEST_FLAGS = -n auto --maxprocesses 8
 ORTHOSURV := $(BIN)/orthosurv
 CORES = $(if $(THREADS),--threads $(THREADS))
 PIPELINES := smoke rotterdam paper paper-defaults twins
 
-.PHONY: help install test lint pytest demo benchmark $(PIPELINES)
+.PHONY: help install test test-oldest lint pytest demo benchmark $(PIPELINES)
 .DEFAULT_GOAL := help
 
 help:
 	@echo 'make demo            the main job on the rotterdam cancer registry, ending with a report'
 	@echo '                     (variables: RUN=$(RUN) LEARNERS="$(LEARNERS)" HORIZON=$(HORIZON) THREADS=)'
 	@echo 'make test            lint, layers, types and tests; or just `make lint` or `make pytest`'
+	@echo 'make test-oldest     the tests on the oldest versions that pyproject.toml allows, in $(OLDEST)'
 	@echo 'make install         build $(VENV), which every other target also does where needed'
 	@echo 'make benchmark       the accuracy and speed benchmarks'
 	@echo 'make NAME            run pipelines/NAME.yaml, one of: $(PIPELINES)'
@@ -44,7 +47,17 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 pytest: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile
+	$(BIN)/pytest -q --dist loadfile $(PYTEST_FLAGS)
+
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/pytest -q --dist loadfile $(PYTEST_FLAGS)
+
+# Without the linters, which need newer versions of some dependencies.
+$(OLDEST)/.installed: pyproject.toml tests/install/oldest_versions.py
+	test -x $(OLDEST)/bin/pip || $(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python tests/install/oldest_versions.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python -m pip install --quiet -c $(OLDEST)/constraints.txt -e '.[test]'
+	touch $@
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks
