@@ -1,6 +1,5 @@
 """Excel and OpenDocument workbooks."""
 
-import re
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -13,30 +12,29 @@ import pyarrow as pa
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError, did_you_mean
 from orthosurv_cli.base.feedback import note
-from orthosurv_cli.base.limits import MAX_SHEET_CELLS, MAX_UNPACKED_BYTES
 from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import quoted, quoted_list
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.spelling import name_key
-from orthosurv_cli.cohort.table import Column, Table, check_size
+from orthosurv_cli.cohort.table import Column, Table
 from orthosurv_cli.files import layout
 from orthosurv_cli.files.layout import Record
+from orthosurv_cli.files.sheets.guard import DamagedWorkbookError, check_extent
 
 
 def read_workbook(path: Path, options: ReadOptions, expected: Sequence[str]) -> Table:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        _check_extent(path)
+        check_extent(path, options.sheet)
         with path.open("rb") as file:  # by content, because the suffix may be wrong
             book = CalamineWorkbook.from_filelike(file)
         sheet = _choose_sheet(path, book, options, expected)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except (CalamineError, DamagedWorkbookError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(
             f"{path} is not a readable workbook ({error}). Unpack it if it is an archive, remove any "
             "password, or save it again as .xlsx or CSV."
         ) from error
-    check_size(path, rows=sheet.height - 1, columns=sheet.width)
     head = _head(sheet, options)
     header = layout.find_header(head, expected, options.header_row)
     if header is None:
@@ -48,34 +46,6 @@ def read_workbook(path: Path, options: ReadOptions, expected: Sequence[str]) -> 
     rows = sheet.to_python(skip_empty_area=False)[line:]
     columns = [_column(name, [row[position] for row in rows]) for position, name in enumerate(names)]
     return layout.without_decoration(Table(str(path), columns, np.arange(len(rows)) + line + 1, options))
-
-
-def _check_extent(path: Path) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell far away would exhaust memory."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes. Save it as CSV.")
-        for name in archive.namelist():
-            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                continue
-            with archive.open(name) as sheet:
-                declared = re.findall(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', sheet.read(4096))
-            if _area(declared) <= MAX_SHEET_CELLS:
-                continue
-            filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', archive.read(name))  # not merely formatted
-            if _area(filled) > MAX_SHEET_CELLS:
-                raise InputError(
-                    f"A sheet of {path} reaches cell {b''.join(declared[0]).decode()}, past the limit of "
-                    f"{MAX_SHEET_CELLS:,} cells. Delete stray cells far from the table, or save it as CSV."
-                )
-
-
-def _area(references: list[tuple[bytes, bytes]]) -> int:
-    letters = max((column for column, _ in references), key=lambda text: (len(text), text), default=b"")
-    width = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
-    return width * max((int(row) for _, row in references), default=0)
 
 
 def _choose_sheet(path: Path, book: Any, options: ReadOptions, expected: Sequence[str]) -> Any:

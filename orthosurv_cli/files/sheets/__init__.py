@@ -1,0 +1,1 @@
+"""How far a workbook's sheets reach, found without loading them."""
