@@ -12,7 +12,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 OLDEST := .venv-oldest
-PYTEST_FLAGS = -n auto --maxprocesses 8
+PYTEST_FLAGS = -q -n auto --maxprocesses 8 --dist loadfile
 ORTHOSURV := $(BIN)/orthosurv
 CORES = $(if $(THREADS),--threads $(THREADS))
 PIPELINES := smoke rotterdam paper paper-defaults twins
@@ -47,12 +47,12 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 pytest: $(INSTALLED)
-	$(BIN)/pytest -q --dist loadfile $(PYTEST_FLAGS)
+	$(BIN)/pytest $(PYTEST_FLAGS)
 
+# Without the linters and their test, which need newer versions of some dependencies.
 test-oldest: $(OLDEST)/.installed
-	$(OLDEST)/bin/pytest -q --dist loadfile $(PYTEST_FLAGS)
+	$(OLDEST)/bin/pytest $(PYTEST_FLAGS) --ignore tests/cli/test_layers.py
 
-# Without the linters, which need newer versions of some dependencies.
 $(OLDEST)/.installed: pyproject.toml tests/install/oldest_versions.py
 	test -x $(OLDEST)/bin/pip || $(PYTHON) -m venv $(OLDEST)
 	$(OLDEST)/bin/python tests/install/oldest_versions.py > $(OLDEST)/constraints.txt

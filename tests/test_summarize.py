@@ -131,7 +131,9 @@ def test_the_default_is_dr_and_the_rest_are_labelled(plain):
 
 
 def test_an_own_weighting_function_reproduces_the_built_in_one(plain):
-    path = plain.write("weights.py", "def mine(pi, s1, s0, g1, g0):\n    return 1e-200 * pi * (1 - pi) * g1 * g0\n")
+    path = plain.write(
+        "tiny_weights.py", "def mine(pi, s1, s0, g1, g0):\n    return 1e-200 * pi * (1 - pi) * g1 * g0\n"
+    )
     lines = plain("summarize", "--learner", f"{path}:mine", "--learner", "T+C")["average"]
     assert lines[0]["population"] == "patients weighted by your function mine"
     for key in KEYS:

@@ -52,7 +52,9 @@ def _bars_hidden() -> Iterator[None]:
 @contextmanager
 def progress(description: str, total: int) -> Iterator[Callable[..., None]]:
     """Yield a function to call with the units finished (default 1). Draws only on a terminal."""
-    if not (sys.stderr.isatty() and logger.isEnabledFor(logging.INFO)):
+    # While a display is up, standard error is a proxy that rich before 15 does not call a terminal.
+    is_terminal = _display.get() is not None or sys.stderr.isatty()
+    if not (is_terminal and logger.isEnabledFor(logging.INFO)):
         yield lambda units=1: None
         return
     from rich.markup import escape

@@ -111,6 +111,8 @@ def orthosurv() -> None:
 
 def main() -> None:
     os.environ.update(SINGLE_THREADED)
+    # Arrow's allocator would claim a gigabyte at once, which counts against a cap such as `ulimit -v`.
+    os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "128MiB")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

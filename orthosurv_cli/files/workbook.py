@@ -21,6 +21,8 @@ from orthosurv_cli.files import layout
 from orthosurv_cli.files.layout import Record
 from orthosurv_cli.files.sheets.guard import DamagedWorkbookError, check_extent
 
+_DAMAGE = (DamagedWorkbookError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
+
 
 def read_workbook(path: Path, options: ReadOptions, expected: Sequence[str]) -> Table:
     from python_calamine import CalamineError, CalamineWorkbook
@@ -30,7 +32,10 @@ def read_workbook(path: Path, options: ReadOptions, expected: Sequence[str]) -> 
         with path.open("rb") as file:  # by content, because the suffix may be wrong
             book = CalamineWorkbook.from_filelike(file)
         sheet = _choose_sheet(path, book, options, expected)
-    except (CalamineError, DamagedWorkbookError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except BaseException as error:
+        is_panic = type(error).__name__ == "PanicException"  # Rust's, which has no class to import
+        if not (is_panic or isinstance(error, (CalamineError, *_DAMAGE))):
+            raise
         raise InputError(
             f"{path} is not a readable workbook ({error}). Unpack it if it is an archive, remove any "
             "password, or save it again as .xlsx or CSV."
@@ -49,6 +54,8 @@ def read_workbook(path: Path, options: ReadOptions, expected: Sequence[str]) -> 
 
 
 def _choose_sheet(path: Path, book: Any, options: ReadOptions, expected: Sequence[str]) -> Any:
+    from python_calamine import SheetTypeEnum
+
     names: list[str] = book.sheet_names
     if options.sheet is not None:
         by_position = {str(position): name for position, name in enumerate(names, start=1)}
@@ -57,7 +64,7 @@ def _choose_sheet(path: Path, book: Any, options: ReadOptions, expected: Sequenc
             raise InputError(f"{path} has no sheet {quoted(options.sheet)}. {did_you_mean(options.sheet, names)}")
         return book.get_sheet_by_name(chosen)
     scored = []
-    for name in names:
+    for name in (one.name for one in book.sheets_metadata if one.typ != SheetTypeEnum.ChartSheet):
         sheet = book.get_sheet_by_name(name)
         if header := layout.find_header(_head(sheet, options), expected, options.header_row):
             scored.append((layout.names_found(header[1], expected), sheet))

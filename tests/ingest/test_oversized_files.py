@@ -20,6 +20,7 @@ from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.files import decoding, parquet_size
 from orthosurv_cli.files.decoding import read_as_utf8
 from orthosurv_cli.files.reading import read_table
+from orthosurv_cli.files.sheets import extent
 
 BASE = study()
 DATA = cells_of(BASE)
@@ -57,6 +58,16 @@ def test_a_stray_cell_is_found_at_the_end_of_a_long_sheet(importer):
     long = {(row, column): 1.5 for row in range(1, 10_001) for column in range(1, 8)}
     for write in (workbooks.xlsx_without_references, workbooks.xlsb, workbooks.ods):
         assert "CAA10001" in importer.refusal(write({"Data": long | {(10_001, 2055): 1}}))
+
+
+def test_a_large_table_may_have_as_many_empty_cells_around_it(importer, monkeypatch):
+    monkeypatch.setattr(extent, "MAX_EMPTY_SHEET_CELLS", 10)
+    assert_is_study(importer.read(workbooks.xlsx({"Data": DATA | {(1, 12): " "}})), BASE)
+    assert "T1" in importer.refusal(workbooks.xlsx({"Data": DATA | {(1, 20): " "}}))
+
+
+def test_a_chart_is_not_searched_for_the_data(importer):
+    assert_is_study(importer.read(workbooks.xlsb({"Chart": {}, "Data": DATA})), BASE)
 
 
 def test_repeated_values_count_in_full(importer):

@@ -30,20 +30,25 @@ def _archive(members):
     return content.getvalue()
 
 
-def _links(targets, kind):
-    links = "".join(f'<Relationship Id="rId{n}" Type="{LINKS}/{kind}" Target="{to}"/>' for n, to in enumerate(targets))
+def _links(targets):
+    kinds = {"xl": "officeDocument", "worksheets": "worksheet", "chartsheets": "chartsheet"}
+    links = "".join(
+        f'<Relationship Id="rId{n}" Type="{LINKS}/{kinds[to.split("/")[0]]}" Target="{to}"/>'
+        for n, to in enumerate(targets)
+    )
     return (
         f'<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships">{links}</Relationships>'
     )
 
 
 def _package(suffix, book, sheets):
-    parts = {f"worksheets/part{len(sheets) - n}.{suffix}": sheet for n, sheet in enumerate(sheets)}
+    """A sheet without content is a chart."""
+    parts = {f"{'work' if one else 'chart'}sheets/part{len(sheets) - n}.{suffix}": one for n, one in enumerate(sheets)}
     return _archive(
         {
-            "_rels/.rels": _links([f"xl/workbook.{suffix}"], "officeDocument"),
+            "_rels/.rels": _links([f"xl/workbook.{suffix}"]),
             f"xl/workbook.{suffix}": book,
-            f"xl/_rels/workbook.{suffix}.rels": _links(parts, "worksheet"),
+            f"xl/_rels/workbook.{suffix}.rels": _links(parts),
             **{f"xl/{name}": part for name, part in parts.items()},
         }
     )
@@ -99,7 +104,7 @@ def xlsb(sheets):
 
     listed = (record(156, struct.pack("<2I", 0, n + 1) + text(f"rId{n}") + text(name)) for n, name in enumerate(sheets))
     book = b"".join([record(131), record(143), *listed, record(144), record(132)])
-    return _package("bin", book, [sheet(cells) for cells in sheets.values()])
+    return _package("bin", book, [sheet(cells) if cells else b"" for cells in sheets.values()])
 
 
 def ods_from_rows(sheets):

@@ -90,6 +90,16 @@ def test_the_shell_example_is_the_same_job(installed):
     assert (installed / "my run" / "report").is_dir()
 
 
+def test_the_oldest_versions_are_the_lower_bounds_of_what_users_install(tmp_path):
+    (tmp_path / "pyproject.toml").write_text(
+        """[project]
+        dependencies = ["a-b>=1.2", "c<9,>=3; sys_platform == 'win32'"]
+        optional-dependencies = {extra = ["d[e]>=2024.5"], test = ["pytest"], dev = ["ruff"]}"""
+    )
+    pins = run(tmp_path, sys.executable, CHECKOUT / "tests" / "install" / "oldest_versions.py")
+    assert pins.splitlines() == ["a-b==1.2", "c==3; sys_platform == 'win32'", "d==2024.5"]
+
+
 @pytest.mark.parametrize(
     "target", ["demo", "test", "benchmark", *sorted(p.stem for p in CHECKOUT.glob("pipelines/*.yaml"))]
 )

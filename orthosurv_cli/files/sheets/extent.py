@@ -5,7 +5,7 @@ import numpy as np
 from orthosurv_cli.base.limits import MAX_COLUMNS, MAX_EMPTY_SHEET_CELLS, MAX_ROWS, MAX_SHEET_CELLS
 
 _CELLS_PER_VALUE = 50  # a table that is sparser than this counts as empty cells
-_LOADED_CELL_BYTES = 32  # calamine's, for each cell of the rectangle
+_LOADED_CELL_BYTES = 40  # for each cell of the rectangle, in calamine and then in Python's rows
 _PARSED_VALUE_BYTES = 40  # and for each value, until the rectangle is built
 
 
@@ -54,7 +54,7 @@ class Extent:
         for found, limit, unit in (
             (self.width, MAX_COLUMNS, "columns"),
             (self.height - 1, MAX_ROWS, "rows"),
-            (area - table, MAX_EMPTY_SHEET_CELLS, "empty cells around its table"),
+            (area - table, max(table, MAX_EMPTY_SHEET_CELLS), "empty cells around its table"),
             (area, MAX_SHEET_CELLS, "cells"),
         ):
             if found > limit:

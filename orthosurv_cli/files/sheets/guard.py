@@ -42,8 +42,8 @@ def check_extent(path: Path, sheet: str | None) -> None:
                 f"The sheet {quoted(extent.sheet)} of {path} {excess}. Delete stray cells far from the table, or save "
                 f"the rows and columns that you need as CSV.{way_round if loads_singly and len(extents) > 1 else ''}"
             )
-    # Asking for the memory first turns a lack of it into a MemoryError.
-    np.empty(sum(extent.bytes_to_load for extent in extents), np.uint8)
+    # Asking for the memory first turns a lack of it into a MemoryError. A book that is loaded whole is also copied.
+    np.empty(sum(extent.bytes_to_load for extent in extents) * (1 if loads_singly else 2), np.uint8)
 
 
 def _measure(path: Path, file: IO[bytes], is_wanted: Callable[[int, str], bool]) -> tuple[list[Extent], bool]:
