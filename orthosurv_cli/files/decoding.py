@@ -69,6 +69,11 @@ def _measure(path: Path, source: BufferedIOBase, kept_bytes: int) -> list[bytes]
     """Refuse text that is past a limit. Return its blocks, unless they are more than `kept_bytes`."""
     blocks, size, line_ends, is_utf16 = [], 0, np.zeros(2, np.int64), False
     while block := source.read(_BLOCK_BYTES):
+        if len(block) == _BLOCK_BYTES and b"\n" not in block and b"\r" not in block:
+            raise InputError(
+                f"{path} has a line of over {_BLOCK_BYTES:,} bytes, so it has far too many columns or is not a table. "
+                "Check the path, or keep only the columns that you need."
+            )
         if not size:
             is_utf16 = b"\0" in block[:4096]
             check_width(path, block.replace(b"\0", b"") if is_utf16 else block)
@@ -76,11 +81,6 @@ def _measure(path: Path, source: BufferedIOBase, kept_bytes: int) -> list[bytes]
         _check_length(path, size)
         line_ends += _count_line_ends(block, is_utf16=is_utf16)
         check_size(path, rows=line_ends.max() - 1)
-        if len(block) == _BLOCK_BYTES and b"\n" not in block and b"\r" not in block:
-            raise InputError(
-                f"{path} has a line of over {_BLOCK_BYTES:,} bytes, so it has far too many columns or is not a table. "
-                "Check the path, or keep only the columns that you need."
-            )
         blocks = [*blocks, block] if size <= kept_bytes else []
     return blocks
 

@@ -17,7 +17,7 @@ def check_width(path: Path, start: bytes) -> None:
     """From the first bytes of the text."""
     tabular: set[tuple[bytes, int]] = set()  # each delimiter, and how often a line that could be a header has it
     wide = []
-    head = b"\n".join(re.split(rb"[\r\n]+", start, maxsplit=HEAD_ROWS)[:-1])
+    head = b"\n".join(re.split(rb"[\r\n]+", start, maxsplit=HEAD_ROWS)[:HEAD_ROWS])
     for line in _QUOTED_CELL.sub(b'""', head).split(b"\n"):
         counts = {(mark, line.count(mark)) for mark in _DELIMITERS}
         cells = max(count for _, count in counts) + 1

@@ -17,7 +17,7 @@ from runs.processes import completed
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.cohort import table
 from orthosurv_cli.cohort.options import ReadOptions
-from orthosurv_cli.files import decoding, parquet_size
+from orthosurv_cli.files import decoding, parquet, parquet_size
 from orthosurv_cli.files.decoding import read_as_utf8
 from orthosurv_cli.files.reading import read_table
 from orthosurv_cli.files.sheets import extent
@@ -118,7 +118,7 @@ def test_rows_are_counted_whatever_ends_them(importer, monkeypatch, ends, encodi
 @pytest.mark.parametrize(("cell", "delimiter"), [("x", ","), ('"a,b"', ";"), ("5'1\"", "\t"), ("x", " ")])
 @pytest.mark.parametrize(("end", "encoding"), [("\n", "utf-8"), ("\r", "utf-16")])
 def test_very_wide_text_is_refused_before_it_is_parsed(importer, cell, delimiter, end, encoding):
-    path = importer.save(end.join(["A title", *[delimiter.join([cell] * 300_000)] * 2]).encode(encoding))
+    path = importer.save(end.join(["A title", delimiter.join([cell] * 300_000)]).encode(encoding))
     with pytest.raises(InputError, match="300,000 columns"):
         read_as_utf8(path, None)
 
@@ -153,6 +153,19 @@ def test_parquet_is_weighed_unpacked_and_only_for_the_columns_read(tmp_path, mon
     with pytest.raises(InputError, match="1,000,000"):
         read_table(path, ReadOptions(), ["age"])
     assert len(read_table(path, ReadOptions(), ["age"], only_expected=True)) == len(content)
+
+
+def test_a_parquet_footer_that_lists_too_much_is_not_called_a_bad_copy(importer, monkeypatch):
+    monkeypatch.setattr(parquet, "MAX_PARQUET_PARTS", 50)
+    message = importer.refusal(study(**{f"x{n}": 1 for n in range(50)}).to_parquet())
+    assert "50 columns" in message and "Copy" not in message
+
+
+def test_parquet_columns_keep_their_places_whatever_their_names(tmp_path):
+    cells = [["a", "b"], [1, 2], [{"b": 3}, {"b": 4}], ["c", "d"], [5, 6]]
+    pq.write_table(pa.table(cells, names=["", "", "a", "a.b", "z"]), tmp_path / "names.parquet")
+    found = read_table(tmp_path / "names.parquet", ReadOptions(), ["z"])
+    assert [column.cells.to_pylist() for column in found.columns] == cells
 
 
 def test_a_parquet_file_may_be_as_large_as_its_size_explains(importer, monkeypatch):
