@@ -67,7 +67,8 @@ def _read_bytes(path: Path) -> bytes:
 
 def _measure(path: Path, source: BufferedIOBase, kept_bytes: int) -> list[bytes]:
     """Refuse text that is past a limit. Return its blocks, unless they are more than `kept_bytes`."""
-    blocks, size, line_ends, is_utf16 = [], 0, np.zeros(2, np.int64), False
+    blocks: list[bytes] = []
+    size, line_ends, is_utf16 = 0, np.zeros(2, np.int64), False
     while block := source.read(_BLOCK_BYTES):
         if len(block) == _BLOCK_BYTES and b"\n" not in block and b"\r" not in block:
             raise InputError(
