@@ -41,6 +41,14 @@ def as_frame(x: Any, names: Sequence[str] | None = None) -> pd.DataFrame:
     return frame.set_axis([f"x{at}" for at in range(frame.shape[1])] if names is None else list(names), axis=1)
 
 
+def with_row_labels(effects: pd.DataFrame, labels: pd.Index | None) -> pd.DataFrame:
+    """A table with several lines for each row stays numbered by line, unless the labels say more than `row` does."""
+    rows = pd.Index(effects["row"].to_numpy())
+    if labels is None or labels.equals(pd.RangeIndex(len(labels))):
+        return effects.set_axis(rows) if rows.is_unique and not rows.equals(effects.index) else effects
+    return effects.set_axis(labels[rows].set_names([None] * labels.nlevels))  # a name could clash with a column's
+
+
 def _table(values: Any, keyword: str) -> pd.DataFrame:
     if isinstance(values, pd.DataFrame):
         return values

@@ -168,7 +168,7 @@ class SurvivalLearner(BaseEstimator):
     def effects(self, X: Any = None) -> pd.DataFrame:
         """The estimates with their support, as `orthosurv predict` writes them. By default, of the study's patients.
 
-        Each line has the label of its patient's row, so that it lines up with the caller's data frame.
+        At one horizon, it has the row labels of the caller's data frame, and so lines up with it.
         """
         fitted = self._require_fit()
         study = fitted.study
@@ -181,8 +181,7 @@ class SurvivalLearner(BaseEstimator):
                 (table,) = fitted.data.remembered.applied_to([table_of(frame, "X", ReadOptions())], chooses_rows=False)
                 new, labels = read_new_rows(with_codes_blanked(table)[0], predictor.schema, study.data), frame.index
             effects = pd.concat(predictor.chunks(new, self._threads), ignore_index=True)
-            rows = effects["row"].to_numpy()
-            return effects.set_axis(rows if labels is None else labels[rows].set_names([None] * labels.nlevels))
+        return inputs.with_row_labels(effects, labels)
 
     def summarize(
         self,

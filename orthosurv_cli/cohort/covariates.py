@@ -27,7 +27,7 @@ from orthosurv_cli.results.data import CellMeanings
 
 _DESIGN_ROLES = ("cluster", "weight", "propensity")  # known at baseline, so may be covariates too
 _NUMBER_WITH_UNIT = re.compile(r"[<>≤≥~=$€£( ]*-?\d[\d.,]*(-|\)| ?[^\W\d][^\d]{0,12}\d?| ?[%€$£°].?)?")
-_TWO_NUMBERS = re.compile(r"[\d.,]+ ?[/x×] ?[\d.,]+( ?mm ?hg)?", re.IGNORECASE)
+_TWO_NUMBERS = re.compile(r"(?!(19|20)\d\d/)[\d.,]+ ?[/x×] ?[\d.,]+( ?mm ?hg)?", re.IGNORECASE)
 _FEW_LEVELS = 12
 _FEW_DURATIONS = 4  # as with '6 months' and '12 months', these are groups
 

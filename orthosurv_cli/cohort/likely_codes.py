@@ -95,7 +95,7 @@ def _apart(distinct: np.ndarray, counts: np.ndarray, sign: int = 1) -> int:
         spread = max(tail.mean() - tail[0], step)
         gap = code - rest[-1] - step
         is_far = code > max(3 * np.abs(rest).max(), 9)
-        is_unlikely = counts[-taken:].sum() * gap / spread >= (_EVIDENCE_FOR_NINE if code == 9 else _EVIDENCE)
+        is_unlikely = counts[-taken:].max() * gap / spread >= (_EVIDENCE_FOR_NINE if code == 9 else _EVIDENCE)
         if is_far or (is_unlikely and gap >= _LEAST_GAP * np.ptp(rest)):
             found = taken
     return found
@@ -157,7 +157,7 @@ def _treatment_zigzags(values: np.ndarray, treatment: np.ndarray) -> bool:
     trend = np.clip(fitted / weight, 0, 1)
     residuals = (shares - fitted) / np.sqrt(np.maximum(trend * (1 - trend) / (share * (1 - share)), 1))
     scatter, freedom = residuals @ residuals, len(rows) - terms.shape[1]
-    is_smooth = residuals[1:] @ residuals[:-1] > 0.2 * scatter
+    is_smooth = residuals[1:] @ residuals[:-1] > 0.4 * scatter
     if is_smooth or scatter - np.max(residuals**2) - freedom < _LEAST_SCATTER * rows.sum():  # no one value decides
         return False
     from scipy.special import chdtrc

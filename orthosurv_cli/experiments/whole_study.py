@@ -11,6 +11,7 @@ from orthosurv_cli.artifacts.effects_record import EFFECTS, EffectsRecord
 from orthosurv_cli.artifacts.learner_files import effect_name, scores_name
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.run_findings import RunFindings
+from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import ArtifactError, InputError, OrthosurvError
 from orthosurv_cli.base.feedback import note
 from orthosurv_cli.base.notices import Notice, announce, collected
@@ -223,5 +224,5 @@ def _refuse_to_overwrite(run: RunDirectory, source: str) -> None:
     if not {"row", "horizon", "estimate"} <= set(header.split(",")) <= _PREDICTED_COLUMNS:
         raise ArtifactError(
             f"{path} holds something other than predictions, and would be overwritten. Move it, or choose another "
-            "--run."
+            f"{option('run')}."
         )

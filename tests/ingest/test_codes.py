@@ -81,12 +81,15 @@ def test_a_code_far_from_every_column_needs_no_warning(importer):
 
 def test_a_code_that_the_file_calls_unknown_is_missing(importer):
     frame = BASE.assign(age=BASE.age.mask(IS_CODED, 999), bmi=BASE.bmi.mask(IS_CODED, 0))
-    path = importer.saved_as(
-        frame, "study.sav", {"age": {999: "Unknown", 50: "Not known to be older"}}, missing_ranges={"bmi": [0]}
-    )
+    path = importer.saved_as(frame, "study.sav", {"age": {999: "Unknown"}}, missing_ranges={"bmi": [0]})
     missing = importer.read(path).covariates.isna()
     assert missing.age.tolist() == missing.bmi.tolist() == IS_CODED.tolist() and not importer.warnings
     assert importer.read(path, "--not-missing", 999).covariates.age.max() == 999
+
+
+def test_a_label_that_only_starts_like_unknown_is_a_real_value(importer):
+    path = importer.saved_as(BASE.assign(packs=BASE.age % 30), "study.dta", {"packs": {0: "Not known to smoke"}})
+    assert importer.read(path).covariates.packs.notna().all()
 
 
 def test_missing_in_takes_labels_and_text_and_names_its_mistakes(importer):
