@@ -157,7 +157,7 @@ def _treatment_zigzags(values: np.ndarray, treatment: np.ndarray) -> bool:
     trend = np.clip(fitted / weight, 0, 1)
     residuals = (shares - fitted) / np.sqrt(np.maximum(trend * (1 - trend) / (share * (1 - share)), 1))
     scatter, freedom = residuals @ residuals, len(rows) - terms.shape[1]
-    is_smooth = residuals[1:] @ residuals[:-1] > 0.4 * scatter
+    is_smooth = residuals[1:] @ residuals[:-1] > 0.2 * scatter
     if is_smooth or scatter - np.max(residuals**2) - freedom < _LEAST_SCATTER * rows.sum():  # no one value decides
         return False
     from scipy.special import chdtrc

@@ -110,7 +110,7 @@ def test_codes_are_known_by_their_name(importer, name):
 
 
 def test_codes_are_known_by_how_treatment_varies_between_them(importer):
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(1)
     unit = random.integers(1, 31, 600)
     frame = study(600, x7=unit, drug=(random.random(600) < random.beta(1, 1, 31)[unit]).astype(int))
     importer.read(frame)

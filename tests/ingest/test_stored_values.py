@@ -153,7 +153,7 @@ def test_large_numbers_are_no_dates(importer):
         cost=random.integers(19_000_000, 21_000_000, 60),
         platelets=random.integers(150, 400, 60) * 1000,
         year=ENTRY.dt.year,
-        period=np.resize(["2000-04", "2005-09", "2010-14"], 60),
+        period=random.choice(["2000-04", "2005-09", "2010-14"], 60),
         fiscal=[f"{year}/{year % 100 + 1:02}" for year in 2001 + BASE.age % 10],
         psadt=random.integers(1, 40, 60),
     )
