@@ -34,7 +34,7 @@ class EffectsRecord:
 
     def write(self, run: RunDirectory) -> None:
         with atomic_file(run.root / _RECORD) as path:
-            path.write_text(to_json(self), encoding="utf-8", errors="backslashreplace")
+            path.write_text(to_json(self), encoding="utf-8")
 
     def outdated_input(self, run: RunDirectory) -> str | None:
         present = set(run.names())

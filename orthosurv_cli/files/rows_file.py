@@ -21,8 +21,9 @@ def read_rows_file(path: Path, given: ReadOptions, schema: list[Covariate], stud
     roles = Roles(id=study.data.id_column, covariates=tuple(covariate.name for covariate in schema))
     expected = [*roles.expected_columns, *(given if given.where else study.options).condition_columns]
     source = study.data.source
-    is_particular = study.with_layout(given) != given or (study.options.join and not given.join)
-    if is_particular and source and _is_source(path, source):
+    is_particular = study.with_layout(given) != given or study.options.join or study.options.where
+    is_own = bool(is_particular and source and _is_source(path, source))
+    if is_own and source:
         given = replace(study.with_layout(given), join=given.join or _joined_again(path, study.options.join, source))
     whole = _read(path, given, study.with_layout(given), expected)
     warn_of_skipped_rows(whole)
@@ -30,7 +31,9 @@ def read_rows_file(path: Path, given: ReadOptions, schema: list[Covariate], stud
     selection = select(
         whole, others, replace(roles, treatment=study.data.labels.treatment if study.data.labels else None)
     )
-    if not given.where and (unwanted := {text: rows for text, rows in selection.not_selected.items() if rows}):
+    if not (given.where or is_own) and (
+        unwanted := {text: rows for text, rows in selection.not_selected.items() if rows}
+    ):
         notify("rows_not_selected", table=whole.short_name, rows=sum(unwanted.values()), conditions=list(unwanted))
     return replace(read_new_rows(selection.table, schema, study.data), positions=selection.positions)
 

@@ -117,7 +117,8 @@ def test_the_layout_holds_where_a_file_does_not_show_its_own(importer, predict):
 def test_where_holds_for_a_file_with_its_column(importer, predict):
     frame = study(sex=np.resize(["F", "F", "M", "F", "M"], 60))
     cohort = importer.read(frame, "--where", "sex=F")
-    assert predict(frame).positions.tolist() == cohort.source_row.tolist() and "24 rows" in importer.warnings
+    assert predict(frame).positions.tolist() == cohort.source_row.tolist() and not importer.warnings
+    assert len(predict(frame[:10]).covariates) == 6 and "4 rows" in importer.warnings
     with pytest.raises(InputError, match="--where ''"):
         predict(frame.assign(sex="M"))
     assert len(predict(frame, where=("",)).covariates) == len(predict(BASE).covariates) == 60
