@@ -21,7 +21,6 @@ from orthosurv_cli.results.caveats import CAVEATS
 from orthosurv_cli.results.diagnosis import Diagnosis, LearnerSupport, NuisanceCalibration, Thresholds
 from orthosurv_cli.results.summary import Recommendation
 from orthosurv_cli.scores.curves import TINY
-from orthosurv_cli.scores.weighting import PI
 
 
 def diagnose(study: Study, settings: ScoreChoice, threads: int | None = None) -> Diagnosis:
@@ -63,7 +62,7 @@ def _diagnosis(study: Study, settings: ScoreChoice, threads: int | None) -> Diag
         overlap=overlap,
         histograms=chances.histograms(points, horizons, cohort.treatment, weight),
         follow_up=follow_up_table(cohort, horizons),
-        balance=balance_table(cohort, points[:, 0, PI], max(settings.floor, TINY)),
+        balance=balance_table(cohort, learners.propensity, max(settings.floor, TINY)),
         calibration=_calibration(study),
         learners=_learner_table(learners),
         caveats=CAVEATS,

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from orthosurv_cli.analysis.accuracy import accuracy
 from orthosurv_cli.analysis.effect_fit import EffectFit
+from orthosurv_cli.analysis.learner_horizons import each_learner_and_horizon
 from orthosurv_cli.analysis.learners import Learners
-from orthosurv_cli.analysis.refit_checks import RefitChecks
-from orthosurv_cli.analysis.sequential_refit import SequentialRefit, assign_blocks
+from orthosurv_cli.analysis.rules import RuleMaker
 from orthosurv_cli.analysis.settings import EvaluationSettings
 from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.base.doors import option, step
@@ -20,37 +19,35 @@ from orthosurv_cli.base.feedback import note, progress
 from orthosurv_cli.base.notices import collected, notify
 from orthosurv_cli.inference.averages import caveats
 from orthosurv_cli.inference.focus import shown_horizon, shown_learner
+from orthosurv_cli.inference.heterogeneity.constant_effect import p_values
 from orthosurv_cli.inference.heterogeneity.learner_checks import learner_checks, yardsticks
+from orthosurv_cli.inference.heterogeneity.patterns import Patterns
 from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
 from orthosurv_cli.inference.learner_scores import LearnerScores
 from orthosurv_cli.models.encoding import Encoder
-from orthosurv_cli.models.nuisance.problem import HazardProblem
 from orthosurv_cli.results.caveats import CAVEATS, NO_INTERVAL
 from orthosurv_cli.results.estimates import Key
 from orthosurv_cli.results.evaluation import (
     CalibrationGroup,
     Evaluation,
     HeterogeneityTest,
-    Rule,
     Scope,
     TocPoint,
     Validation,
 )
 from orthosurv_cli.scores.efficiency import inverse_variance
 from orthosurv_cli.scores.orthogonal import Scores
-from orthosurv_cli.scores.target import learner_name
+from orthosurv_cli.scores.target import Target, learner_name
 
 if TYPE_CHECKING:
     from orthosurv_cli.scenarios.truth import Truth
 
-# Simplest first. The other learners' ρ is signed, and can collapse onto a few rows at late horizons.
-_POPULATIONS = ("DR", "T", "IV")
-_TOLERATED_VARIANCE_RATIO = 2.0
+_LEVEL = 0.05
 _NOT_ABOUT_THE_CHECKS = ("out_of_range", "few_at_risk")  # the first is the average's; the nuisance fit gives the second
 
 
 class Evaluator:
-    """Takes one target at a time. The targets share the refitted hazard models."""
+    """Takes one target at a time."""
 
     def __init__(
         self, study: Study, settings: EvaluationSettings, truth: "Truth | None" = None, threads: int | None = None
@@ -63,6 +60,7 @@ class Evaluator:
             study.require_cross_fitting("Validation without the true effects")
         self._study, self._settings, self._truth, self._threads = study, settings, truth, threads
         self._horizon = shown_horizon(study.horizons, settings.horizon, study.cohort)
+        self._rules = RuleMaker(study, settings.seed)
 
     def evaluate(self, effects: Sequence[EffectFit]) -> Evaluation:
         with collected() as notices:
@@ -86,9 +84,11 @@ class Evaluator:
             )
             return Evaluation(pehe=pehe, targets=[scope])
         weighting = self._population(baseline)
-        sticks = self._usable_yardsticks(baseline, scores, weighting)
-        checks = list(self._checks(effects, sticks))
-        heterogeneity, rules = self._refit_checks(baseline, scores, sticks)
+        usable = self._usable_scores(Learners(study, target, [weighting], threads=self._threads))
+        checks = list(self._checks(effects, usable))
+        heterogeneity = self._heterogeneity(baseline, scores, list(usable))
+        varies = {line.horizon for line in heterogeneity if max(line.p_value, heterogeneity[-1].p_value) <= _LEVEL}
+        rules = [self._rules.rule(own, horizon in varies) for horizon, own in usable.items() if target.arm is None]
         shown = shown_learner([validation.learner for validation, _, _ in checks])
         return Evaluation(
             pehe=pehe,
@@ -101,31 +101,20 @@ class Evaluator:
         )
 
     def _population(self, baseline: Learners) -> str:
-        """The weighting as typed. By default everybody counts equally, unless that is far less precise."""
+        """The weighting as typed; by default that of the headline."""
         if text := self._settings.population:
             return baseline.choice.learner if learner_name(text) == "auto" else text
-        ratios = {name: ratio for name, ratio in baseline.choice.variance_ratios.items() if name in _POPULATIONS}
-        return next(name for name, ratio in ratios.items() if ratio <= _TOLERATED_VARIANCE_RATIO * min(ratios.values()))
+        return baseline.headline()
 
-    def _scores(self, baseline: Learners, scores: Scores, text: str) -> Scores:
-        name = learner_name(text)
-        if name == "DR":
-            return scores
-        if name == "IV" and not baseline.target.given:
-            return scores.reweighted(*[inverse_variance(baseline.variance)] * 2)
-        return Learners(self._study, baseline.target, [text], threads=self._threads).scores()[name]
-
-    def _usable_yardsticks(self, baseline: Learners, scores: Scores, text: str) -> dict[float, Yardstick]:
+    def _usable_scores(self, population: Learners) -> dict[float, LearnerScores]:
         """By horizon, without those at which even the average could have no interval."""
-        study, target, common = self._study, baseline.target, self._scores(baseline, scores, text)
-        cohort = study.snapped_cohort
-        usable: dict[float, Yardstick] = {}
+        target = population.target
+        usable: dict[float, LearnerScores] = {}
         found: dict[float, list[str]] = {}
-        for index, (horizon, stick) in enumerate(zip(study.horizons, yardsticks(common, cohort), strict=True)):
-            parts = (baseline.points[:, index], stick.f, stick.rho, stick.rho_phi, common.floored[:, index])
-            if target.scale(horizon):
-                found[horizon] = caveats.checked_average(LearnerScores(cohort, target, text, horizon, *parts))[1]
-                usable |= {} if caveats.lacks_interval(found[horizon]) else {horizon: stick}
+        for scores in each_learner_and_horizon(population):
+            if target.scale(horizon := scores.horizon):
+                found[horizon] = caveats.checked_average(scores)[1]
+                usable |= {} if caveats.lacks_interval(found[horizon]) else {horizon: scores}
         for caveat in CAVEATS:
             horizons = [horizon for horizon, own in found.items() if caveat in own]
             if caveat in NO_INTERVAL and horizons:
@@ -135,35 +124,38 @@ class Evaluator:
         return usable
 
     def _checks(
-        self, effects: Sequence[EffectFit], sticks: dict[float, Yardstick]
+        self, effects: Sequence[EffectFit], usable: dict[float, LearnerScores]
     ) -> Iterator[tuple[Validation, list[CalibrationGroup], list[TocPoint]]]:
         with progress("Validating", len(effects)) as advance:
             for effect in effects:
                 if effect.description.cross_fitted:
                     predictions = dict(zip(self._study.horizons, effect.held_out["estimate"].T.copy(), strict=True))
-                    for horizon, stick in sticks.items():
+                    for horizon, scores in usable.items():
+                        stick = Yardstick.of(scores)
                         key = Key(learner=effect.learner, estimand=effect.target.name, horizon=horizon)
                         yield learner_checks(key, stick, predictions[horizon], self._study.folds)
                 else:
                     notify("not_validated", learner=effect.learner, estimand=effect.target.name)
                 advance()
 
-    def _refit_checks(
-        self, baseline: Learners, scores: Scores, sticks: dict[float, Yardstick]
-    ) -> tuple[list[HeterogeneityTest], list[Rule]]:
-        study, target, cohort = self._study, baseline.target, self._study.cohort
-        covariates = study.covariates(target)
-        given = Encoder.fit(covariates, tame=True).features(covariates) if target.given else None
-        checks = RefitChecks(self._refit, target, given)
-        # A constant effect is constant under any weighting, so the test takes the most precise one.
-        precise = yardsticks(self._scores(baseline, scores, baseline.choice.learner if given else "IV"), cohort)
-        tests = checks.heterogeneity(precise, baseline.variance, scores.plugin, study.folds)
-        return tests, checks.rules(sticks, covariates, cohort) if target.arm is None else []
-
-    @cached_property
-    def _refit(self) -> SequentialRefit:
-        study, cohort = self._study, self._study.cohort
-        features = Encoder.fit(cohort.covariates, tame=True).features(cohort.covariates)
-        weight, never = cohort.unit_weight.astype(np.float32), np.zeros(len(cohort), bool)
-        problem = HazardProblem(features, cohort.treatment, study.observations.event, weight, study.grid.is_atom, never)
-        return SequentialRefit(problem, study.grid, assign_blocks(len(cohort), cohort.cluster, self._settings.seed))
+    def _heterogeneity(self, baseline: Learners, scores: Scores, usable: list[float]) -> list[HeterogeneityTest]:
+        """At each horizon, and last at all of them."""
+        study, target = self._study, baseline.target
+        found: dict[float | None, float] = dict.fromkeys([*study.horizons, None], np.nan)
+        covariates, columns = study.covariates(target), [study.horizons.index(horizon) for horizon in usable]
+        if usable and not covariates.columns.empty:
+            # A constant effect is constant under any weighting, so the test takes the most precise one.
+            if not target.given:
+                scores = scores.reweighted(*[inverse_variance(baseline.variance)] * 2)
+            elif (name := baseline.choice.learner) != "DR":
+                scores = Learners(study, target, [name], threads=self._threads).scores()[name]
+            sticks = yardsticks(scores, study.cohort)
+            features = Encoder.fit(covariates, tame=True).features(covariates)
+            prognosis = baseline.arm_plugins.mean(axis=0)[:, columns] / [target.scale(horizon) for horizon in usable]
+            patterns = Patterns.of(features.x, features.group, features.is_continuous, prognosis[:, -1])
+            # It was learnt from these outcomes, and from every covariate: only a whole difference is blind to that.
+            allowed = prognosis if target == Target(target.estimand) else None
+            tested = [sticks[column] for column in columns]
+            p = p_values(tested, baseline.variance[:, columns], allowed, patterns, self._settings.seed)
+            found |= dict(zip([*usable, None], p, strict=True))
+        return [HeterogeneityTest(estimand=target.name, horizon=horizon, p_value=p) for horizon, p in found.items()]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from orthosurv_cli.analysis.effect_fit import EffectFit
 from orthosurv_cli.analysis.learners import Learners
+from orthosurv_cli.analysis.level import Leveller
 from orthosurv_cli.analysis.score import ScoreTable
 from orthosurv_cli.analysis.settings import EffectSettings
 from orthosurv_cli.analysis.study import Study
@@ -26,6 +27,7 @@ from orthosurv_cli.models.stored import Models
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.results.fits import EffectAtHorizon, EffectDescription
 from orthosurv_cli.scores.efficiency import has_collapsed
+from orthosurv_cli.scores.orthogonal import Scores
 from orthosurv_cli.scores.target import parse_learners
 
 _LOSS_CURVE_TYPES = {"horizon": float, "model": "string", "step": int, "loss": float}
@@ -40,10 +42,13 @@ def fit_effects(
     with Workers(threads) as workers, progress("Fitting effects", len(regressed) * len(study.horizons)) as advance:
         jobs, copies = tee(job for name in regressed for job in fitter.jobs(name))
         fits = fitting.fit_effects(jobs, fitter.recipe, workers)
+        leveller = Leveller(study, settings.target, workers)
         for name in fitter.names:
             own = []
-            for _ in study.horizons if name in regressed else ():
+            for index in range(len(study.horizons) if name in regressed else 0):
                 fit, problem = next(fits), next(copies)[0]
+                if fitter.recipe.kind == "auto" and name != "plugin":
+                    fit = leveller.levelled(fit, fitter.headline(name, index) or problem, index)
                 own.append((fit, _losses(fit, problem, is_single_split=bool(settings.preset))))
                 advance()
             yield fitter.assemble(name, [fit for fit, _ in own], [losses for _, losses in own])
@@ -64,7 +69,8 @@ class _Fitter:
         self.names = list(parse_learners(settings.learner or ["auto"], self.target, study.ties))
         self.baseline = Learners(study, self.target, ["DR"], threads=threads)
         self.scales = np.array([self.target.scale(horizon) for horizon in study.horizons])
-        self.folds = study.folds
+        self.folds, self.threads = study.folds, threads
+        self.clip = next((table.description.clip for table in tables.values()), None)
         self.replaced = {name: np.zeros(len(self.scales), bool) for name in self.names}
         if not settings.preset and any(not self.is_direct(name) for name in self.names):
             study.require_cross_fitting(f"A second stage without {option('preset')}")
@@ -102,6 +108,19 @@ class _Fitter:
                 self.features, parts, cohort.unit_weight, self.folds, self.target.bounds, cohort.cluster
             )
             yield problem, self.baseline.plugin[:, index] / unit if stacks_plugin else None
+
+    def headline(self, name: str, index: int) -> EffectProblem | None:
+        """The scores of the average that leads the summary, at one horizon. None where they are the learner's own."""
+        if name not in ("DR", "auto"):
+            return None
+        scores, cohort = self._headline_scores, self.study.cohort
+        parts = (scores.f[:, index], scores.rho[:, index], scores.rho_phi[:, index] / (self.scales[index] or 1))
+        return EffectProblem.build(self.features, parts, cohort.unit_weight, self.folds, self.target.bounds)
+
+    @cached_property
+    def _headline_scores(self) -> Scores:
+        name = self.baseline.headline()
+        return Learners(self.study, self.target, [name], clip=self.clip, threads=self.threads).scores()[name]
 
     def _steadied(
         self, name: str, f: np.ndarray, rho: np.ndarray, rho_phi: np.ndarray

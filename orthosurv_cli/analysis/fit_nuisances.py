@@ -1,13 +1,14 @@
 """Cross-fit the propensity, the event hazard and the censoring hazard."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from orthosurv_cli.analysis.held_out_fit import HeldOutFit
 from orthosurv_cli.analysis.known_curves import SuppliedCurves, SuppliedTable, oracle_of, true_nuisances
-from orthosurv_cli.analysis.nuisance_fit import Block, HeldInMemory, HeldOut, NuisanceFit, second_hazard
+from orthosurv_cli.analysis.nuisance_fit import Block, HeldInMemory, HeldOut, Keep, NuisanceFit, second_hazard
 from orthosurv_cli.analysis.requirements import choose_fold_count, choose_horizons
 from orthosurv_cli.analysis.settings import NuisanceSettings
 from orthosurv_cli.base.doors import by_door, option
@@ -18,12 +19,14 @@ from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.features import Features, nest, sigmoid
 from orthosurv_cli.models.folds import assign_folds, design_effect, paper_split, stopping_rows
+from orthosurv_cli.models.nuisance.balancing import balanced_propensity
+from orthosurv_cli.models.nuisance.blend import Blend
 from orthosurv_cli.models.nuisance.cross_fitting import CrossFit
 from orthosurv_cli.models.nuisance.problem import HazardProblem, hazard
 from orthosurv_cli.models.stored import Models
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.results.data import DataDescription
-from orthosurv_cli.results.fits import NuisanceDescription
+from orthosurv_cli.results.fits import NuisanceDescription, NuisanceLoss
 from orthosurv_cli.scores.grid import Grid, build_grid, snap
 from orthosurv_cli.scores.observations import Process, observe
 
@@ -31,7 +34,16 @@ if TYPE_CHECKING:
     from orthosurv_cli.scenarios.population import Population
 
 _CHUNK_ROWS = 30_000
-Values = Iterator[tuple[slice, dict[str, np.ndarray]]]  # the propensity [row] and two hazards [arm, step, row]
+Values = Iterator[tuple[slice, dict[str, np.ndarray]]]  # propensities [row] and two hazards [arm, step, row]
+
+
+@dataclass(frozen=True)
+class _Repeat:
+    held_out: HeldOut
+    folds: int
+    losses: list[NuisanceLoss]
+    blends: dict[str, Blend]
+    back_end_losses: dict[str, dict[str, float]] | None
 
 
 def fit_nuisances(
@@ -41,7 +53,7 @@ def fit_nuisances(
     threads: int | None = None,
     *,
     supplied: SuppliedTable | None = None,
-    keep: Callable[[Iterator[Block]], HeldOut] = HeldInMemory,
+    keep: Keep = HeldInMemory,
 ) -> NuisanceFit:
     """`keep` takes the held-out values as they come, so that a caller can send them to a file instead."""
     recipe, known = settings.recipe, cohort.propensity
@@ -51,38 +63,49 @@ def fit_nuisances(
         if supplied and known is not None:
             notify("known_propensity_used", table=supplied.name)
         curves = SuppliedCurves(supplied, grid, cohort.time, cohort.treatment) if supplied else None
-        folds = _folds(cohort, grid, settings, curves)
         encoder = Encoder.fit(cohort.covariates, tame=True)
-        problems = _problems(cohort, encoder.features(cohort.covariates), grid, settings)
-        oracle, cross_fit = oracle_of(data) if recipe.kind == "oracle" else None, None
-        if given := curves or oracle:
-            values = _given(given, cohort, grid, settings.ties)
-        else:
-            unknown = {name: problem for name, problem in problems.items() if name != "propensity" or known is None}
-            cross_fit = CrossFit(unknown, folds, recipe, workers)
-            cross_fit.fit()
-            values = _fitted(cross_fit, grid)
-        tally = HeldOutFit(problems, folds, folds == 0 if settings.preset else np.ones(len(folds), bool))
-        held_out = keep(_blocks(values, known, folds, tally))
-        losses = tally.conclude()
-    blends = cross_fit.blends if cross_fit else {}
+        features, oracle = encoder.features(cohort.covariates), oracle_of(data) if recipe.kind == "oracle" else None
+
+        def fit_once(own: NuisanceSettings) -> _Repeat:
+            folds, problems = _folds(cohort, grid, own, curves), _problems(cohort, features, grid, own)
+            cross_fit = None
+            if given := curves or oracle:
+                values = _given(given, cohort, grid, own.ties)
+            else:
+                unknown = {name: problem for name, problem in problems.items() if name != "propensity" or known is None}
+                cross_fit = CrossFit(unknown, folds, own.recipe, workers)
+                cross_fit.fit()
+                values = _fitted(cross_fit, grid, unknown, balances=recipe.kind == "auto")
+            tally = HeldOutFit(problems, folds, folds == 0 if own.preset else np.ones(len(folds), bool))
+            held_out = keep(_blocks(values, known, folds, tally))
+            blends, losses = (cross_fit.blends, cross_fit.losses) if cross_fit else ({}, None)
+            return _Repeat(held_out, int(folds.max()) + 1, tally.conclude(), blends, losses)
+
+        first = fit_once(settings)
+        with collected(alone=True):  # the first has said it all
+            seeds = np.random.SeedSequence([settings.seed, 5]).generate_state(settings.repeats - 1)
+            others = [fit_once(replace(settings, seed=int(seed))) for seed in seeds]
     description = NuisanceDescription(
         model="supplied" if supplied else recipe.kind,
         horizons=grid.horizons,
         time="discrete" if grid.is_discrete else "continuous",
         grid=grid,
         ties=settings.ties,
-        folds=int(folds.max()) + 1,
+        folds=first.folds,
+        repeats=settings.repeats,
         cross_fitted=settings.preset is None,
         propensity="estimated" if known is None else "column" if np.ptp(known) else float(known[0]),
+        is_balanced=recipe.kind == "auto" and "propensity" in first.blends,
         predictions_sha256=supplied.digest if supplied else None,
-        blend={name: blend.weights for name, blend in blends.items()} or None,
-        back_end_losses=cross_fit.losses if cross_fit else None,
-        fit=losses,
+        blend={name: blend.weights for name, blend in first.blends.items()} or None,
+        back_end_losses=first.back_end_losses,
+        fit=first.losses,
         notices=notices,
     )
+    blends = {name: Blend.pooled([one.blends[name] for one in (first, *others)]) for name in first.blends}
     parameters = {key: array for name, blend in blends.items() for key, array in nest(name, blend.parameters()).items()}
-    return NuisanceFit(description, held_out, Models.of(parameters, encoder) if cross_fit else None, oracle)
+    models = Models.of(parameters, encoder) if blends else None
+    return NuisanceFit(description, first.held_out, models, oracle, tuple(one.held_out for one in others))
 
 
 def _check_ties(ties: str, cohort: Cohort, grid: Grid) -> None:
@@ -130,12 +153,16 @@ def _problems(cohort: Cohort, features: Features, grid: Grid, settings: Nuisance
     }
 
 
-def _fitted(cross_fit: CrossFit, grid: Grid) -> Values:
-    for rows, scores in cross_fit.out_of_fold():
-        values = {name: hazard(score, grid.is_atom) for name, score in scores.items() if name != "propensity"}
-        if "propensity" in scores:
-            values["propensity"] = sigmoid(np.clip(scores["propensity"][0, 0], -25, 25).astype(float))
-        yield rows, values
+def _fitted(cross_fit: CrossFit, grid: Grid, problems: dict[str, HazardProblem], *, balances: bool) -> Values:
+    whole = {}
+    if "propensity" in problems:
+        logits = np.concatenate([scores["propensity"][0, 0] for _, scores in cross_fit.out_of_fold(["propensity"])])
+        whole["propensity"] = sigmoid(np.clip(logits, -25, 25).astype(float))
+        if balances:
+            whole["balanced"] = balanced_propensity(problems["propensity"], whole["propensity"])
+    for rows, scores in cross_fit.out_of_fold([name for name in problems if name != "propensity"]):
+        hazards = {name: hazard(score, grid.is_atom) for name, score in scores.items()}
+        yield rows, hazards | {name: values[rows] for name, values in whole.items()}
 
 
 def _given(source: "SuppliedCurves | Population", cohort: Cohort, grid: Grid, ties: str) -> Values:
@@ -158,6 +185,6 @@ def _blocks(chunks: Values, known: np.ndarray | None, folds: np.ndarray, tally: 
         if known is not None:
             values["propensity"] = known[rows]
         tally.add(rows, values)
-        propensity = values.pop("propensity").astype(float)
+        propensity, balanced = values.pop("propensity").astype(float), values.pop("balanced", None)
         hazards = {name: list(own.astype(np.float32).reshape(-1, len(propensity))) for name, own in values.items()}
-        yield Block(rows, folds[rows], propensity, hazards)
+        yield Block(rows, folds[rows], propensity, hazards, balanced)

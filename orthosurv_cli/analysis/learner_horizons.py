@@ -8,25 +8,37 @@ from orthosurv_cli.analysis.learners import Learners
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.phrases import number
 from orthosurv_cli.inference.learner_scores import LearnerScores
+from orthosurv_cli.scores.orthogonal import score_variance
 
 _BLOCK_CELLS = 1_000_000  # rows × horizons
 
 
 def each_learner_and_horizon(learners: Learners) -> Iterator[LearnerScores]:
-    cohort = learners.study.snapped_cohort
-    size = max(_BLOCK_CELLS // len(cohort), 1)
+    cohort, studies = learners.study.snapped_cohort, learners.study.repeats
+    size = max(_BLOCK_CELLS // (len(cohort) * len(studies)), 1)
     for start in range(0, len(learners.horizons), size):
-        block = learners if size >= len(learners.horizons) else learners.at(learners.horizons[start : start + size])
+        horizons = learners.horizons[start : start + size]
+        block = learners if size >= len(learners.horizons) else learners.at(horizons)
+        repeats = [_gather(learners.at(horizons, study), len(cohort)) for study in studies if len(studies) > 1]
+        variances = score_variance(
+            learners.arm_variances[..., start : start + size], learners.propensity[:, None], learners.target
+        )
         for name, parts in _gather(block, len(cohort)).items():
-            for index, (f, rho, rho_phi, floored) in enumerate(parts, start):
-                horizon, point, top = learners.horizons[index], learners.points[:, index], f.max()
-                if not (top > 0 and np.isfinite([f, rho, rho_phi]).all()):
+            for index, (horizon, (f, rho, rho_phi, floored)) in enumerate(zip(horizons, parts, strict=True)):
+                if not ((top := f.max()) > 0 and np.isfinite([f, rho, rho_phi]).all()):
                     raise InputError(
                         f"Learner {name} has weights that all vanish or overflow at horizon {number(horizon)}. "
                         "Rescale its weighting function."
                     )
                 yield LearnerScores(
-                    cohort, learners.target, name, horizon, point, f / top, rho / top, rho_phi / top, floored > 0
+                    cohort,
+                    learners.target,
+                    name,
+                    horizon,
+                    learners.points[:, start + index],
+                    *(f / top, rho / top, rho_phi / top, floored > 0),
+                    variance=variances[:, index],
+                    repeats=tuple((one[name][index, 1], one[name][index, 2]) for one in repeats),
                 )
 
 

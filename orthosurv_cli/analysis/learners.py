@@ -14,13 +14,15 @@ from orthosurv_cli.base.doors import by_door
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.threads import available_cores
 from orthosurv_cli.base.user_code import load_object
+from orthosurv_cli.inference.averages.headline import headline_learner
 from orthosurv_cli.models.effect.smoothing import smooth
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.scores.efficiency import Choice, average_variance, choose_learner, inverse_variance
 from orthosurv_cli.scores.marginal import marginal_overlap
-from orthosurv_cli.scores.orthogonal import Scorer, Scores
+from orthosurv_cli.scores.orthogonal import Scores, score_variance
+from orthosurv_cli.scores.repeats import MeanScorer
 from orthosurv_cli.scores.target import CUSTOM_PREFIX, Target, available_learners, parse_learners
-from orthosurv_cli.scores.weighting import FunctionWeighting, ProductWeighting, Weighting
+from orthosurv_cli.scores.weighting import PI, FunctionWeighting, ProductWeighting, Weighting
 
 Result = TypeVar("Result")
 
@@ -48,11 +50,17 @@ class Learners:
         self.names = list(asked)
         self._custom = {name: _load_weighting(text) for name, text in asked.items() if name.startswith(CUSTOM_PREFIX)}
 
-    def at(self, horizons: Sequence[float]) -> "Learners":
-        """The same learners on fewer horizons. `auto` stays what all the horizons made it."""
-        fewer = Learners(self.study, self.target, self._texts, clip=self.clip, horizons=horizons, threads=self._threads)
+    def at(self, horizons: Sequence[float], study: Study | None = None) -> "Learners":
+        """The same learners on fewer horizons, or on one repeat of the study. `auto` stays what it was."""
+        fewer = Learners(
+            study or self.study, self.target, self._texts, clip=self.clip, horizons=horizons, threads=self._threads
+        )
         fewer.choice = self.choice
         return fewer
+
+    def headline(self, asked: str = "auto") -> str:
+        """The learner whose average leads, where this one was asked for."""
+        return headline_learner(asked, self.points[:, 0], self.study.cohort.unit_weight, self.target)
 
     def resolved(self, name: str) -> str:
         """The learner whose weights this one has: itself, unless it is `auto`."""
@@ -63,7 +71,7 @@ class Learners:
         learners = {name: self.resolved(name) for name in self.names}
         reweightings = {name: self._reweighting(name) for name in learners.values()}
 
-        def score(rows: slice, scorer: Scorer) -> tuple[slice, dict[str, Scores]]:
+        def score(rows: slice, scorer: MeanScorer) -> tuple[slice, dict[str, Scores]]:
             scores = {}
             for name, parts in reweightings.items():
                 weighting = self._weighting("DR" if parts else name)
@@ -81,9 +89,27 @@ class Learners:
         return {name: Scores.join([chunk[name] for chunk in chunks]) for name in self.names}
 
     @cached_property
+    def arm_variances(self) -> np.ndarray:
+        """[arm, row, horizon]: of one patient's outcome in that arm, as the nuisances imply it."""
+        table = self._table(lambda scorer, horizon: scorer.arm_variances(self.target.estimand, horizon).T)
+        return table.transpose(2, 0, 1)
+
+    @cached_property
     def variance(self) -> np.ndarray:
-        """[row, horizon]: the DR score's variance, as the nuisances imply it."""
-        return self._table(lambda scorer, horizon: scorer.variance(self.target, horizon))
+        """[row, horizon]: the DR score's variance, as the held-out nuisances imply it."""
+        return score_variance(self.arm_variances, self.points[..., PI], self.target)
+
+    @cached_property
+    def propensity(self) -> np.ndarray:
+        """[row]: the one that the scores use."""
+        return np.concatenate(list(self._each_chunk(lambda _, scorer: scorer.propensity)))
+
+    @cached_property
+    def arm_plugins(self) -> np.ndarray:
+        """[arm, row, horizon]."""
+        arms = [Target(self.target.estimand, arm) for arm in (0, 1)]
+        table = self._table(lambda scorer, horizon: np.column_stack([scorer.plugin(arm, horizon) for arm in arms]))
+        return table.transpose(2, 0, 1)
 
     @cached_property
     def plugin(self) -> np.ndarray:
@@ -91,7 +117,7 @@ class Learners:
 
     @cached_property
     def points(self) -> np.ndarray:
-        """[row, horizon, 5]: π, S1, S0, G1 and G0 just before each horizon."""
+        """[row, horizon, 5]: the held-out π, S1, S0, G1 and G0 just before each horizon."""
         return self._table(lambda scorer, horizon: scorer.point(horizon).T)
 
     @cached_property
@@ -141,11 +167,11 @@ class Learners:
         f, rho = marginal_overlap(propensity, cohort.treatment, self.target.arm)
         return *(np.tile(part[:, None], len(scales)) for part in (f, rho)), centre
 
-    def _table(self, column: Callable[[Scorer, float], np.ndarray]) -> np.ndarray:
+    def _table(self, column: Callable[[MeanScorer, float], np.ndarray]) -> np.ndarray:
         chunks = self._each_chunk(lambda _, scorer: np.stack([column(scorer, time) for time in self.horizons], axis=1))
         return np.concatenate(list(chunks))
 
-    def _each_chunk(self, function: Callable[[slice, Scorer], Result]) -> Iterator[Result]:
+    def _each_chunk(self, function: Callable[[slice, MeanScorer], Result]) -> Iterator[Result]:
         with ThreadPoolExecutor(self._threads) as executor:
             pending: deque[Future[Result]] = deque()
             for rows, scorer in self.study.scorers(self.clip):

@@ -1,7 +1,7 @@
-"""One cross-fit of the nuisances: each row's held-out values, and the models that give those of new rows."""
+"""The cross-fitted nuisances: each row's held-out values, and the models that give those of new rows."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
@@ -38,6 +38,7 @@ class Block:
     folds: np.ndarray
     propensity: np.ndarray
     hazards: dict[str, list[np.ndarray]]  # `event` and the second; a float32 [row] for each arm and, within it, step
+    balanced: np.ndarray | None = None  # the propensity that scores use, where that was corrected
 
 
 class HeldOut(Protocol):
@@ -47,6 +48,9 @@ class HeldOut(Protocol):
     def folds(self) -> np.ndarray: ...
 
     def blocks(self) -> Iterator[Block]: ...
+
+
+Keep = Callable[[Iterator[Block]], HeldOut]  # called once for each repeat
 
 
 class HeldInMemory:
@@ -64,6 +68,15 @@ class NuisanceFit:
     held_out: HeldOut
     models: Models | None = None  # None for the oracle, and for predictions that other software supplied
     oracle: "Population | None" = None
+    repeats: tuple[HeldOut, ...] = ()  # the values of each further cross-fit, on other folds
+
+    def each_repeat(self) -> list["NuisanceFit"]:
+        return [replace(self, held_out=values, repeats=()) for values in (self.held_out, *self.repeats)]
+
+    def kept_by(self, keep: "Keep") -> "NuisanceFit":
+        """With its held-out values moved to memory or to files."""
+        first, *others = (keep(values.blocks()) for values in (self.held_out, *self.repeats))
+        return replace(self, held_out=first, repeats=tuple(others))
 
     @property
     def grid(self) -> Grid:
@@ -84,7 +97,7 @@ class NuisanceFit:
         return self.description.propensity != "column"
 
     def chunks(self) -> Iterator[tuple[slice, Nuisances]]:
-        """Held-out values for consecutive chunks of rows."""
+        """The first repeat's held-out values for consecutive chunks of rows."""
         steps, second = len(self.grid), second_hazard(self.description.ties)
         size = _CHUNK_CELLS // steps
         for block in self.held_out.blocks():
@@ -95,7 +108,8 @@ class NuisanceFit:
                     for name in ("event", second)
                 )
                 rows = slice(block.rows.start + part.start, block.rows.start + part.stop)
-                yield rows, self._nuisances(block.propensity[part], event, other)
+                balanced = None if block.balanced is None else block.balanced[part]
+                yield rows, replace(self._nuisances(block.propensity[part], event, other), balanced=balanced)
 
     def event_hazard(self, covariates: pd.DataFrame, workers: Workers) -> np.ndarray:
         """[arm, step, row] for new rows."""

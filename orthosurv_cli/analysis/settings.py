@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError, did_you_mean
-from orthosurv_cli.base.limits import MAX_FOLDS, MAX_HORIZONS
+from orthosurv_cli.base.limits import MAX_FOLDS, MAX_HORIZONS, MAX_REPEATS
 from orthosurv_cli.base.names import EFFECT_MODELS, NUISANCE_MODELS, TIES
 from orthosurv_cli.models.recipe import Recipe
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
@@ -26,6 +26,7 @@ class NuisanceSettings:
     ties: str = "exact"
     device: str = "cpu"
     seed: int = 0
+    repeats: int = 1
 
     def __post_init__(self) -> None:
         self.recipe.check(NUISANCE_MODELS)
@@ -38,10 +39,15 @@ class NuisanceSettings:
                 raise InputError(f"{option('horizon', horizon)} is not a time. Give a finite number, 0 or more.")
         if self.folds is not None and not 2 <= self.folds <= MAX_FOLDS:
             raise InputError(f"{option('folds')} is {self.folds}. Choose from 2 to {MAX_FOLDS}.")
-        if self.preset and self.folds:
+        if not 1 <= self.repeats <= MAX_REPEATS:
+            raise InputError(f"{option('repeats')} is {self.repeats}. Choose from 1 to {MAX_REPEATS}.")
+        if self.preset and (self.folds or self.repeats > 1):
             raise InputError(
-                f"{option('preset', self.preset)} uses one 60/40 split, so it has no {option('folds')}. Drop one."
+                f"{option('preset', self.preset)} uses one 60/40 split, so it has no "
+                f"{option('folds' if self.folds else 'repeats')}. Drop one."
             )
+        if self.model == "oracle" and self.repeats > 1:
+            raise InputError(f"The oracle fits nothing, so there is nothing to repeat. Drop {option('repeats')}.")
 
     @property
     def recipe(self) -> Recipe:
@@ -111,6 +117,7 @@ class SummarySettings(ScoreChoice):
     groups: int = 4
     project: tuple[str, ...] = field(default=(), metadata={"joined": True})
     seed: int = 0
+    horizon: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -15,6 +15,7 @@ from orthosurv_cli.results.data import DataDescription
 from orthosurv_cli.scores.grid import Grid, snap
 from orthosurv_cli.scores.observations import Observations, observe
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP, Scorer
+from orthosurv_cli.scores.repeats import MeanScorer
 from orthosurv_cli.scores.target import Target
 
 
@@ -22,13 +23,12 @@ from orthosurv_cli.scores.target import Target
 class Study:
     cohort: Cohort
     data: DataDescription
-    fits: tuple[NuisanceFit, ...]  # one for each repeat of the cross-fitting
+    nuisances: NuisanceFit
 
     @property
-    def nuisances(self) -> NuisanceFit:
-        """Scores come from a single fit: whatever combines repeats takes them one at a time."""
-        (fit,) = self.fits
-        return fit
+    def repeats(self) -> list["Study"]:
+        """Each repeat of the cross-fitting by itself."""
+        return [replace(self, nuisances=fit) for fit in self.nuisances.each_repeat()]
 
     @property
     def grid(self) -> Grid:
@@ -48,6 +48,7 @@ class Study:
 
     @property
     def folds(self) -> np.ndarray:
+        """The first repeat's. Later stages split the rows by them."""
         return self.nuisances.held_out.folds
 
     @cached_property
@@ -78,7 +79,9 @@ class Study:
                 f"The restricted mean up to time 0 is 0 for everybody. Refit with a later {option('horizon')}."
             )
 
-    def scorers(self, clip: float | None = None) -> Iterator[tuple[slice, Scorer]]:
+    def scorers(self, clip: float | None = None) -> Iterator[tuple[slice, MeanScorer]]:
         """A scorer for each consecutive chunk of rows. Any end of a grid step can serve as its horizon."""
-        for rows, nuisances in self.nuisances.chunks():
-            yield rows, Scorer(self.grid, nuisances, self.observations[rows], DEFAULT_CLIP if clip is None else clip)
+        floor = DEFAULT_CLIP if clip is None else clip
+        for chunks in zip(*(fit.chunks() for fit in self.nuisances.each_repeat()), strict=True):
+            rows = chunks[0][0]
+            yield rows, MeanScorer([Scorer(self.grid, values, self.observations[rows], floor) for _, values in chunks])

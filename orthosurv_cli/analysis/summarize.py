@@ -1,7 +1,6 @@
 """Average effects with intervals, subgroups, a linear projection and variable importance."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,12 @@ from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.base.notices import Remedy, announce, collected, notify
 from orthosurv_cli.inference.averages import caveats
+from orthosurv_cli.inference.averages.adjustment import shifts
 from orthosurv_cli.inference.averages.projection import Design, projection_terms
+from orthosurv_cli.inference.averages.risks import risks
 from orthosurv_cli.inference.averages.subgroups import subgroup_averages
-from orthosurv_cli.inference.estimate import LEVEL
+from orthosurv_cli.inference.estimate import LEVEL, weighted_average
+from orthosurv_cli.inference.focus import shown_horizon
 from orthosurv_cli.inference.groups import Groups, group_by
 from orthosurv_cli.inference.heterogeneity.importance import importance
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
@@ -28,19 +30,18 @@ from orthosurv_cli.inference.populations import population, quantity
 from orthosurv_cli.results.caveats import CAVEATS
 from orthosurv_cli.results.estimates import Keyed
 from orthosurv_cli.results.summary import (
+    Adjustment,
     Average,
     ProjectionTerm,
     Recommendation,
+    Risks,
     StepCurve,
     Subgroup,
     SubgroupTest,
     Summary,
     Unadjusted,
 )
-from orthosurv_cli.scores.efficiency import average_variance
-from orthosurv_cli.scores.target import parse_learners
-
-_UNDERSTATED = 1.5  # the nuisances' standard error over the sample's, beyond what chance explains
+from orthosurv_cli.scores.target import Target, parse_learners
 
 
 def summarize(study: Study, settings: SummarySettings, threads: int | None = None) -> Summary:
@@ -57,9 +58,14 @@ class _Summarizer:
     def __init__(self, study: Study, settings: SummarySettings, threads: int | None) -> None:
         self.study, self.settings, self.target, self.cohort = study, settings, settings.target, study.snapped_cohort
         self.asked = parse_learners(settings.learner or ["DR"], self.target, study.ties)
+        self.horizon = shown_horizon(study.horizons, settings.horizon, study.cohort)
         others = parse_learners(["all"] if settings.given else ["all", "IV"], self.target, study.ties)
-        texts = list((self.asked | others).values())
-        self.learners = Learners(study, self.target, texts, clip=settings.clip, threads=threads)
+        self.texts, self.threads = self.asked | others, threads
+        self.learners = Learners(study, self.target, list(self.texts.values()), clip=settings.clip, threads=threads)
+        self.leader = self.learners.headline(next(iter(self.asked)))
+        # Unless others are asked for, the parts of the study are told in the population of its whole.
+        self.in_parts = {self.leader, *(self.asked if settings.learner else ())}
+        self.doubts = ["after_treatment"] * bool(study.data.suspects)
         settings.check_covariates(list(self.cohort.covariates.columns))
         self.groups = {name: self._groups(name) for name in settings.by}
         projected = list(dict.fromkeys(settings.project))
@@ -75,12 +81,15 @@ class _Summarizer:
         subgroups: list[Subgroup] = []
         tests: list[SubgroupTest] = []
         projection: list[ProjectionTerm] = []
+        by_arm: list[Risks] = []
         # Importance uses the recommended weights: they have the most power, and lean least on extrapolation.
         recommended, doubts = [], {}
         with progress("Summarizing", len(self.learners.names) * len(study.horizons) + 1) as advance:
             for scores in each_learner_and_horizon(self.learners):
                 averages.append(average := self._average(scores))
-                if scores.learner in self.asked:
+                if scores.learner == self.leader and target == Target(target.estimand):
+                    by_arm.append(self._risks(self.learners, scores))
+                if scores.learner in self.in_parts:
                     for name, groups in self.groups.items():
                         lines, test = subgroup_averages(scores, name, groups)
                         subgroups += lines
@@ -101,6 +110,10 @@ class _Summarizer:
 
         steps = (curve.steps(study.horizons[-1]) for curve in raw)
         return Summary(
+            headline=next(line for line in averages if (line.learner, line.horizon) == (self.leader, self.horizon)),
+            risks=by_arm or self._risks_of_the_difference(),
+            suspects=study.data.suspects,
+            adjustments=self._adjustments(),
             average=sorted((line for line in averages if line.learner in self.asked), key=by_learner),
             other_averages=sorted((line for line in averages if line.learner not in self.asked), key=by_learner),
             subgroups=sorted(subgroups, key=by_learner),
@@ -138,20 +151,39 @@ class _Summarizer:
     def _average(self, scores: LearnerScores) -> Average:
         average, found = caveats.checked_average(scores)
         weighting, weight = self.learners.resolved(scores.learner), self.cohort.unit_weight
-        variance = self.learners.variance[:, [self.study.horizons.index(scores.horizon)]]
+        sample = weighted_average(scores.rho, scores.rho_phi, weight, self.cohort.cluster)
         return Average(
             **scores.key,
             **average.records()[0],
             **scores.sample_sizes(weight),
             p_value=average.p_value[0] if self.target.arm is None else np.nan,
-            implied_std_error=average_variance(scores.f[:, None], variance, weight)[0] ** 0.5,
+            implied_std_error=caveats.implied_std_error(scores, weight),
+            sample_std_error=sample.std_error[0] if np.isfinite(average.std_error[0]) else np.nan,
             weighting=weighting,
             population=population(weighting, self.target),
-            caveats=found,
+            caveats=self.doubts + found,
         )
 
+    def _risks(self, learners: Learners, scores: LearnerScores) -> Risks:
+        index, treated = self.study.horizons.index(scores.horizon), learners.propensity
+        variances = learners.arm_variances[..., index] / [1 - treated, treated]
+        line = risks(scores, learners.resolved(scores.learner), learners.arm_plugins[..., index], variances)
+        return replace(line, caveats=self.doubts + line.caveats)
+
+    def _risks_of_the_difference(self) -> list[Risks]:
+        """One arm's weights, and those given some covariates, describe no population in which to compare the arms."""
+        study, target, clip = self.study, Target(self.target.estimand), self.settings.clip
+        name = Learners(study, target, ["DR"], threads=self.threads).headline(next(iter(self.asked)))
+        learners = Learners(study, target, [self.texts[name]], clip=clip, threads=self.threads)
+        return [self._risks(learners, scores) for scores in each_learner_and_horizon(learners)]
+
+    def _adjustments(self) -> list[Adjustment]:
+        plugins = self.learners.arm_plugins[..., self.study.horizons.index(self.horizon)]
+        moved = shifts(self.cohort, plugins) if self.target.arm is None else {}
+        return [Adjustment(covariate=name, horizon=self.horizon, shift=shift) for name, shift in moved.items()]
+
     def _projection(self, scores: LearnerScores, average: Average) -> list[ProjectionTerm]:
-        terms = projection_terms(scores, self.design, average.caveats) if self.design else []
+        terms = projection_terms(scores, self.design, average) if self.design else []
         if terms is None:
             notify("no_projection", Remedy({"learner": "DR"}), learner=scores.learner, horizons=[scores.horizon])
         return terms or []
@@ -162,40 +194,23 @@ class _Summarizer:
         return Unadjusted(horizon=horizon, estimate=estimate, control=control, treated=treated)
 
     def notify_of(self, summary: Summary) -> None:
-        points, target, explained = self.learners.points, self.target, []
+        points, target, explained = self.learners.points, self.target, list(self.doubts)
+        told = summary.leading_averages if self.settings.learner else summary.headlines
         overlap = chances.overlap_table(points, self.study.horizons, self.cohort.unit_weight, target)
         for finding in chances.findings(overlap, points, self.cohort, target):
             # Low survival makes later hazards hard to learn, but leaves an average's interval sound.
             if finding.kind != "survival":
                 explained.append(caveat := f"{finding.kind}_overlap")
-                facts = chances.facts_of(finding, target) | self._consequences(caveat, summary)
-                notify("low_overlap_in_average", Remedy(target.options, "diagnose"), **facts)
-        announce(*caveats.of_averages(summary.average, explained))
+                notify(
+                    "low_overlap_in_average",
+                    Remedy(target.options, "diagnose"),
+                    **chances.facts_of(finding, target),
+                    population=summary.headline.population,
+                    leaning=[line.horizon for line in summary.headlines if caveat in line.caveats],
+                )
+        announce(*caveats.of_averages(told, explained))
+        averages = summary.average + summary.other_averages
         for name in self.groups:
             lines = [(line.group, line) for line in summary.subgroups if line.covariate == name]
-            announce(*caveats.of_parts("unreliable_subgroups", lines, summary.average, covariate=name))
-        announce(
-            *caveats.of_parts("unreliable_terms", [(line.term, line) for line in summary.projection], summary.average)
-        )
-
-    def _consequences(self, caveat: str, summary: Summary) -> dict[str, Any]:
-        """Which of the averages asked for lean on poor overlap, how badly, and a learner that avoids it."""
-        leaning = [line for line in summary.average if caveat in line.caveats]
-        facts: dict[str, Any] = {
-            "asked": list(self.asked),
-            "leaning": list(dict.fromkeys(line.learner for line in leaning)),
-        }
-        if not leaning:
-            return facts
-        first, implied = leaning[0], leaning[0].implied_std_error
-        if np.isfinite(implied) and implied > _UNDERSTATED * first.std_error:
-            within_range = implied if implied < self.target.scale(first.horizon) else None
-            facts["understated"] = {"horizon": first.horizon, "std_error": first.std_error, "implied": within_range}
-        steady = [
-            line
-            for line in summary.average + summary.other_averages
-            if line.horizon == leaning[-1].horizon and caveat not in line.caveats and line.has_interval
-        ]
-        if best := min(steady, key=lambda line: len(line.caveats), default=None):
-            facts["steadier"] = {"learner": best.learner, "population": best.population}
-        return facts
+            announce(*caveats.of_parts("unreliable_subgroups", lines, averages, covariate=name))
+        announce(*caveats.of_parts("unreliable_terms", [(line.term, line) for line in summary.projection], averages))

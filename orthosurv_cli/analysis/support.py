@@ -26,6 +26,11 @@ def observed_chances(grid: Grid, nuisances: Nuisances) -> np.ndarray:
     return in_arm[:, :, None] * np.minimum(uncensored, 1).transpose(0, 2, 1)
 
 
+def chances_of(points: np.ndarray) -> np.ndarray:
+    """The same, [arm, ...], from points [..., 5]."""
+    return np.stack([(1 - points[..., PI]) * points[..., G0], points[..., PI] * points[..., G1]])
+
+
 def support_score(chances: np.ndarray, target: Target) -> np.ndarray:
     """The information in such a patient, where 1 is a patient of an uncensored 1:1 trial."""
     if target.arm is not None:
@@ -40,8 +45,7 @@ def needs_stand_in(nuisances: NuisanceFit, target: Target) -> bool:
 
 def fit_stand_in(study: Study, features: Features, points: np.ndarray) -> Parameters:
     """Additive regressions of the out-of-fold chances; `points` is [row, horizon, 5]."""
-    chances = np.stack([(1 - points[..., PI]) * points[..., G0], points[..., PI] * points[..., G1]])
-    chances = np.clip(chances, 1e-4, 1 - 1e-4)
+    chances = np.clip(chances_of(points), 1e-4, 1 - 1e-4)
     # Given V this averages logits, not chances: the mean chance would hide that most such patients have none.
     values = np.log(chances / (1 - chances)) / _LOGIT_SCALE
     parameters: Parameters = {}
@@ -58,7 +62,7 @@ def stand_in_chances(parameters: Parameters, x: np.ndarray) -> np.ndarray:
 
 
 def outside_training(covariates: pd.DataFrame, schema: list[Covariate], data: DataDescription) -> np.ndarray:
-    """Rows with a new or rare level, a newly missing value, or a number well past the training range."""
+    """Rows with a new or rare level, a newly missing value, or a number well past those that are usual."""
     outside = np.zeros(len(covariates), bool)
     for covariate in schema:
         values = covariates[covariate.name]
@@ -68,7 +72,7 @@ def outside_training(covariates: pd.DataFrame, schema: list[Covariate], data: Da
             common = set(covariate.levels) - set(data.rare_levels[covariate.name])
             outside |= (values.notna() & ~values.isin(common)).to_numpy()
         else:
-            low, high = data.ranges[covariate.name]
+            low, high = (data.ranges | (data.usual_ranges or {}))[covariate.name]
             margin = _RANGE_MARGIN * (high - low)
             outside |= ((values < low - margin) | (values > high + margin)).to_numpy()
     return outside

@@ -6,7 +6,8 @@ import numpy as np
 
 from orthosurv_cli.analysis.learners import Learners
 from orthosurv_cli.base.names import ARM_NAMES
-from orthosurv_cli.inference.averages.adjusted_curves import adjusted_curves, curve_scores
+from orthosurv_cli.inference.averages.adjusted_curves import adjusted_curves, curve_scores, curve_variances
+from orthosurv_cli.inference.averages.widening import implied_error
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
 from orthosurv_cli.inference.overlap import chances
 from orthosurv_cli.inference.overlap.supported_horizon import follow_up_table
@@ -27,10 +28,11 @@ def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed
     chance = chances.least_chance(learners.points[:, 0], "treatment", Target())
     names = ["DR", "T"] if target.arm is None and not learners.target.given and np.ptp(chance) > 0 else ["DR"]
     scores = {name: np.empty((4, len(cohort), len(times))) for name in names[:: -1 if "T" in first.split("+") else 1]}
-    uncensored = np.empty((len(cohort), len(times)))
+    uncensored, variances = np.empty((len(cohort), len(times))), np.empty((3, len(times), len(cohort)), np.float32)
     for rows, scorer in study.scorers(learners.clip):
         for name, parts in scores.items():
             parts[:, rows] = curve_scores(scorer, cohort.treatment[rows], target, name, times)
+        variances[..., rows] = curve_variances(scorer, target, times).transpose(0, 2, 1)
         points = np.stack([scorer.point(time).T for time in times], axis=1)
         uncensored[rows] = chances.least_chance(points, "censoring", Target())
     thin_times = [
@@ -38,7 +40,12 @@ def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed
     ]
     counts, curves = follow_up_table(cohort, list(times)), []
     for name, parts in scores.items():
-        bands = adjusted_curves(parts, times, cohort, target, seed)
+        mass = cohort.unit_weight * (learners.propensity * (1 - learners.propensity) if name == "T" else 1)
+        implied = [
+            [implied_error(mass, variance, own.scale(time)) for time, variance in zip(times, lines, strict=True)]
+            for own, lines in zip((Target(), Target(), target), variances, strict=True)
+        ]
+        bands = adjusted_curves(parts, np.array(implied), times, cohort, target, seed)
         control, treated = (
             ArmCurve(
                 **vars(bands[label]),

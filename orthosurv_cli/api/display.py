@@ -11,7 +11,7 @@ from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.base.phrases import counted, number
 from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.records import Record
-from orthosurv_cli.results.summary import Curves
+from orthosurv_cli.results.summary import Curves, NumberNeeded
 
 _FIRST = ("learner", "estimand", "horizon", "covariate", "group", "term")
 
@@ -21,8 +21,9 @@ def frame_of(kind: type[Record], lines: Sequence[Record]) -> pd.DataFrame:
     columns: dict[str, list[Any]] = {}
     for name, hint in get_type_hints(kind).items():
         values = [getattr(line, name) for line in lines]
-        if hint is Interval:
-            columns |= {f"{name}.{part.name}": [getattr(one, part.name) for one in values] for part in fields(Interval)}
+        if nested := next((one for one in (Interval, NumberNeeded) if hint in (one, one | None)), None):
+            parts = [part.name for part in fields(nested)]
+            columns |= {f"{name}.{part}": [getattr(one, part, None) for one in values] for part in parts}
         else:
             columns[name] = [", ".join(value) if hint == list[str] else value for value in values]
     return pd.DataFrame(columns)[sorted(columns, key=[*_FIRST, *columns].index)]

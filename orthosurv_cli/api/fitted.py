@@ -38,7 +38,7 @@ class FittedStudy:
             parse_learners(effect.learner, effect.target, nuisance.ties)  # refused before the work, not after it
             effect.target.check_given(data.cohort.covariates.columns)
             study = Study(
-                data.cohort, data.description, (fit_nuisances(data.cohort, data.description, nuisance, threads),)
+                data.cohort, data.description, fit_nuisances(data.cohort, data.description, nuisance, threads)
             )
         return cls(data, study, Origin.of("fit-nuisance", nuisance), effect).with_effect(effect, threads)
 
@@ -65,12 +65,7 @@ class FittedStudy:
         if not _holds(run, "data", data.origin):
             save_data(run, data.origin, data.cohort, data.description, data.truth)
         if not _holds(run, "nuisance", self.nuisance_origin):
-            save_nuisances(
-                run,
-                self.nuisance_origin,
-                run.open("data"),
-                lambda keep: replace(fit, held_out=keep(fit.held_out.blocks())),
-            )
+            save_nuisances(run, self.nuisance_origin, run.open("data"), fit.kept_by)
         if not (effect := self.effect):
             return
         inputs, own = open_fitted(run), self.settings.for_one(effect.learner, self.settings.learner[0])

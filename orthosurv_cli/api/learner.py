@@ -56,8 +56,8 @@ class SurvivalLearner(BaseEstimator):
         The times at which effects are estimated, in the data's own unit. By default, the last time
         at which a fifth of each arm is still followed.
     learner : str or function
-        'auto', 'DR', 'T', 'C', 'S', a combination such as 'C+S', 'IV', 'plugin', or a weighting
-        function of five arrays (π, S1, S0, G1, G0).
+        'auto', 'DR', 'T', 'C', 'S', a combination such as 'C+S', 'IV', 'ATT', 'ATC', 'plugin', or a
+        weighting function of five arrays (π, S1, S0, G1, G0).
     estimand : {'survival', 'rmst'}
         The survival probability, or the restricted mean survival time.
     arm : {0, 1}, optional
@@ -68,7 +68,7 @@ class SurvivalLearner(BaseEstimator):
         'auto', 'linear', 'splines', 'lightgbm', 'torch', or a scikit-learn-style classifier.
     effect_model : str or regressor
         The same names, 'tree', or a scikit-learn-style regressor.
-    folds, ties, clip, preset, device
+    folds, repeats, ties, clip, preset, device
         As the commands' flags of those names.
     random_state : int, generator or None
         The seed of every random choice.
@@ -87,6 +87,7 @@ class SurvivalLearner(BaseEstimator):
         nuisance_model: Any = "auto",
         effect_model: Any = "auto",
         folds: int | None = None,
+        repeats: int = 1,
         ties: str = "exact",
         clip: float | None = None,
         preset: str | None = None,
@@ -102,6 +103,7 @@ class SurvivalLearner(BaseEstimator):
         self.nuisance_model = nuisance_model
         self.effect_model = effect_model
         self.folds = folds
+        self.repeats = repeats
         self.ties = ties
         self.clip = clip
         self.preset = preset
@@ -118,11 +120,13 @@ class SurvivalLearner(BaseEstimator):
         sample_weight: Any = None,
         groups: Any = None,
         propensity: Any = None,
+        randomized: bool = False,
         ids: Any = None,
         treated: object = None,
         control: object = None,
         event_value: object = None,
         categorical: Names | None = None,
+        baseline: Names | None = None,
         missing: object = None,
         missing_in: Mapping[str, object] | None = None,
         not_missing: object = None,
@@ -136,8 +140,9 @@ class SurvivalLearner(BaseEstimator):
         X holds baseline covariates, as a data frame or an array; text and missing values are welcome.
         y has the columns 'time' and 'event', or is scikit-survival's structured array. `treatment`,
         `sample_weight`, `groups` (clusters), `propensity` and `ids` each hold a value for every row, or
-        name a column of X, which is then no covariate. `propensity` may also be one number. The other
-        keywords say what the values mean, as the flags of `orthosurv import` do.
+        name a column of X, which is then no covariate. `propensity` may also be one number, which implies
+        `randomized`: that the study is a trial. The other keywords
+        say what the values mean, as the flags of `orthosurv import` do.
         """
         with python_call(**_FIT_KEYWORDS):
             is_constant = isinstance(propensity, numbers.Real)
@@ -147,10 +152,12 @@ class SurvivalLearner(BaseEstimator):
                 NO_FILE,
                 **joined.columns | ({"propensity": propensity} if is_constant else {}),
                 covariates=joined.covariates,
+                randomized=randomized,
                 treated=treated,
                 control=control,
                 event_value=True if joined.is_event_flag and event_value is None else event_value,
                 categorical=categorical,
+                baseline=baseline,
                 missing=missing,
                 missing_in=missing_in,
                 not_missing=not_missing,
@@ -190,14 +197,16 @@ class SurvivalLearner(BaseEstimator):
         project: Names | None = None,
         learner: LearnerLike | Sequence[LearnerLike] | None = None,
         groups: int = 4,
+        horizon: float | None = None,
     ) -> Summary:
         """The average effect with its interval, adjusted curves, subgroups `by` covariates and a linear projection.
 
-        The average is that of the model's learner; for 'auto', that of all patients (DR). A number in `by` is cut
-        into `groups` quantile groups.
+        The average is that of the model's learner; for 'auto', that of all patients (DR). The result's `headline`
+        is the one to quote, at `horizon`. A number in `by` is cut into `groups` quantile groups.
         """
-        with python_call(model="nuisance_model"):
+        with python_call(model="nuisance_model", horizon="horizon"):
             settings = self._summary_settings(by, project, learner, groups)
+            settings = replace(settings, horizon=None if horizon is None else keywords.real("horizon", horizon))
             return Summary.of(summarize(self._require_fit().study, settings, self._threads))
 
     def diagnose(self) -> Diagnosis:
@@ -282,6 +291,7 @@ class SurvivalLearner(BaseEstimator):
                 preset=self.preset,
                 horizon=keywords.horizons_of(self.horizons),
                 folds=None if self.folds is None else keywords.whole("folds", self.folds),
+                repeats=keywords.whole("repeats", self.repeats),
                 ties=self.ties,
                 device=self.device if model in ("auto", "torch") or self.effect_model != "torch" else "cpu",
                 seed=seed,

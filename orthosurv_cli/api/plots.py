@@ -31,8 +31,9 @@ def plot_summary(summary: Summary, kind: str, axes: Axes | None, learner: str | 
         if not summary.subgroups:
             raise InputError("This summary has no subgroups. Ask for them: summarize(by=['COLUMN'])")
         time = _one_of("horizon", horizon, [line.horizon for line in summary.unadjusted])
-        asked = {line.learner: line for line in matching(summary.average, horizon=time)}
-        overall = asked[_one_of("learner", learner, list(asked))] if learner else summary.soundest_average(time)
+        asked = {line.learner: line for line in matching(summary.leading_averages, horizon=time)}
+        split = list(dict.fromkeys(line.learner for line in summary.subgroups))
+        overall = asked[_one_of("learner", learner, split)] if learner else summary.subgroups_overall(time)
         with _drawing(
             axes, height=1.2 + 0.27 * len(effect_figures.forest_rows(summary, overall, measure)), width=8
         ) as axes:
@@ -40,8 +41,7 @@ def plot_summary(summary: Summary, kind: str, axes: Axes | None, learner: str | 
             axes.set_title(f"{overall.population.capitalize()}, at {label(words.time(time))}")
         return axes
     populations = {curves.learner: curves for curves in summary.curves}
-    soundest = min(summary.curves, key=lambda curves: curves.is_extrapolated)
-    curves = populations[_one_of("learner", learner, list(populations))] if learner else soundest
+    curves = populations[_one_of("learner", learner, list(populations))] if learner else summary.leading_curves[0]
     with _drawing(axes) as axes:
         if kind == "curves":
             effect_figures.draw_curves(axes, summary, curves)

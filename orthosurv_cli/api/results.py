@@ -10,11 +10,13 @@ from orthosurv_cli.api.calls import in_words, spelling
 from orthosurv_cli.base.errors import InputError, did_you_mean
 from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.base.phrases import number
-from orthosurv_cli.reporting.answers import judged_population
+from orthosurv_cli.reporting import risk_words
+from orthosurv_cli.reporting.answers import judged_population, rule_in_words
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.terminal import diagnosis as diagnosis_text
 from orthosurv_cli.reporting.terminal import evaluation as evaluation_text
 from orthosurv_cli.reporting.terminal import summary as summary_text
+from orthosurv_cli.reporting.words import suspicion
 from orthosurv_cli.results import diagnosis, evaluation, summary
 from orthosurv_cli.results.records import Record
 
@@ -47,14 +49,14 @@ class _Shown(Record):
 
 
 class Summary(_Shown, summary.Summary):
-    """Average effects. `average[0]` is that of the learner asked for, at the first horizon."""
+    """Average effects. `headline` is the answer, and `average` has those of the learners asked for."""
 
     def to_frame(self, table: str = "average") -> pd.DataFrame:
-        """average, other_averages, unadjusted, subgroups, subgroup_tests, projection, importance or curves."""
+        """One of its lists, such as risks, subgroups, projection, importance or curves, by its name."""
         if table == "curves":
             return display.curves_frame(self.curves)
-        tables = ("average", "other_averages", "unadjusted", "subgroups", "subgroup_tests", "projection", "importance")
-        return self._frame(table, [*tables, "curves"])
+        tables = ("average", "other_averages", "risks", "adjustments", "unadjusted", "subgroups", "subgroup_tests")
+        return self._frame(table, [*tables, "projection", "importance", "curves"])
 
     def plot(
         self,
@@ -67,7 +69,7 @@ class Summary(_Shown, summary.Summary):
         """The adjusted survival 'curves', the 'effect' over time, or the forest plot of 'subgroups'.
 
         Curves are for all patients (`learner='DR'`) or for those who could get either treatment ('T'): by default
-        the first, unless that is in part extrapolated. The forest plot is at the last horizon by default.
+        those of the headline. The forest plot is at the last horizon by default.
         """
         from orthosurv_cli.api import plots
 
@@ -77,11 +79,7 @@ class Summary(_Shown, summary.Summary):
         return self._text(summary_text.render)
 
     def _repr_html_(self) -> str:
-        horizons = [line.horizon for line in self.unadjusted]
-        headline = [
-            line for horizon in horizons for line in self.headline_averages(horizon) if line not in self.average
-        ]
-        averages = display.frame_of(summary.Average, self.average + headline)
+        averages = display.frame_of(summary.Average, self.leading_averages)
         averages["unadjusted"] = averages["horizon"].map({line.horizon: line.estimate for line in self.unadjusted})
         place = ["learner", "horizon"]
         ranked = self.to_frame("importance").dropna(subset="rank")
@@ -89,18 +87,25 @@ class Summary(_Shown, summary.Summary):
             f"Average {self.quantity}, with 95% intervals": averages[
                 ["population", *place, *_INTERVAL, "unadjusted", "caveats"]
             ],
+            **{
+                f"Each arm's {first.measure}, among {first.population}": pd.DataFrame(
+                    [[line.horizon, *risk_words.cells(line)] for line in self.risks],
+                    columns=["horizon", *risk_words.header(first)],
+                )
+                for first in self.risks[:1]
+            },
             "In subgroups": self.to_frame("subgroups")[
                 [*place, "covariate", "group", "rows", "events", *_INTERVAL, "caveats"]
             ],
             "Tests of no difference between the groups": self.to_frame("subgroup_tests")[
-                [*place, "covariate", "p_value"]
+                [*place, "covariate", "tested", "p_value"]
             ],
             "Best linear projection: the change per unit of each term": self.to_frame("projection")[
                 [*place, "term", "reference", *_INTERVAL, "p_value", "caveats"]
             ],
             "Covariates that stand out from noise": ranked[["horizon", "covariate", "importance", "p_value"]],
         }
-        return display.html([], tables, self.notices)
+        return display.html([suspicion(self.suspects)] if self.suspects else [], tables, self.notices)
 
 
 class Diagnosis(_Shown, diagnosis.Diagnosis):
@@ -165,9 +170,12 @@ class Evaluation(_Shown, evaluation.Evaluation):
             "Mean squared error against the true effects": self.to_frame("pehe").drop(columns="estimand"),
             f"Held-out checks among {judged_population(self)}, with 95% intervals": pd.DataFrame(checks),
         }
-        for rule in matching(self.rules, horizon=horizon):
-            doubt = "" if rule.beats_both else " It is not shown to beat both treating all and treating none."
-            leaves = display.frame_of(evaluation.RuleLeaf, rule.leaves)[["who", "treat", "share", *_INTERVAL]]
-            tables[f"The best simple rule at horizon {number(rule.horizon)}, with held-out effects.{doubt}"] = leaves
         verdict = [evaluation_text.verdict(self.heterogeneity, self.target)] if self.heterogeneity else []
+        for rule in matching(self.rules, horizon=horizon):
+            verdict.append(rule_in_words(rule))
+            if not rule.is_trivial:
+                leaves = display.frame_of(evaluation.RuleLeaf, rule.leaves)[
+                    ["who", "advice", "share_of_rows", *_INTERVAL]
+                ]
+                tables[f"The rule at horizon {number(rule.horizon)}, with held-out effects"] = leaves
         return display.html(verdict, tables, self.notices)

@@ -45,13 +45,13 @@ def load_run(
             raise InputError(f"{directory.root} holds no run. Give a folder that `save` or the commands wrote.")
         data_artifact, nuisance = open_fitted(directory)
         study = read_study(data_artifact, nuisance, allow_code=allow_code)
-        fit = replace(study.nuisances, held_out=HeldInMemory(study.nuisances.held_out.blocks()))
+        fit = study.nuisances.kept_by(HeldInMemory)
         data = Data(study.cohort, study.data, data_artifact.origin, read_truth(data_artifact))
         is_named = estimand is not None or arm is not None or given is not None
         target = Target.of(estimand, arm, keywords.texts(given)) if is_named else _only_target(directory)
         target.check_given(study.cohort.covariates.columns)
         unfitted = EffectSettings(learner=("auto",), seed=nuisance.manifest.seed or 0, **_target_settings(target))
-        fitted = FittedStudy(data, replace(study, fits=(fit,)), nuisance.origin, unfitted)
+        fitted = FittedStudy(data, replace(study, nuisances=fit), nuisance.origin, unfitted)
         if learner or is_named or any(map(directory.open_if_current, second_stages(directory))):
             name = learner_name(learner) if learner else default_learner(directory, target)
             fitted = _with_stored_effect(fitted, directory, open_effect(directory, target, name), allow_code)
@@ -103,6 +103,7 @@ def _model(fitted: FittedStudy) -> SurvivalLearner:
         nuisance_model=nuisance.model,
         effect_model="auto" if effect_model == "plugin" else effect_model,
         folds=stored.get("folds"),
+        repeats=nuisance.repeats,
         ties=nuisance.ties,
         clip=settings.clip,
         preset=stored.get("preset"),

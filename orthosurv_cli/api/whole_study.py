@@ -55,6 +55,10 @@ class Analysis:
     def average(self) -> list[Average]:
         return self.summary.average
 
+    @property
+    def headline(self) -> Average:
+        return self.summary.headline
+
     def to_frame(self, table: str = "average") -> pd.DataFrame:
         """One of the summary's tables."""
         return self.summary.to_frame(table)
@@ -64,7 +68,8 @@ class Analysis:
         return self.summary.plot(kind, **keywords)
 
     def to_dict(self) -> dict[str, Any]:
-        content = {"answer": self._answer(), "average": self.average, "notices": self.notices}
+        content = {"answer": self._answer(), "headline": self.headline, "risks": self.summary.risks}
+        content |= {"average": self.average, "notices": self.notices}
         return dict(plain(content)) | {"warnings": [str(notice) for notice in self.notices]}
 
     def report(self, path: str | PathLike[str], *, title: str | None = None, time_unit: str | None = None) -> Path:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
 
 from orthosurv_cli.analysis.known_curves import oracle_of
-from orthosurv_cli.analysis.nuisance_fit import Block, HeldOut, NuisanceFit
+from orthosurv_cli.analysis.nuisance_fit import Block, HeldOut, Keep, NuisanceFit
 from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.artifacts.cohort_files import read_cohort, read_description
 from orthosurv_cli.artifacts.manifest import Origin
@@ -20,7 +21,7 @@ from orthosurv_cli.artifacts.writing import write_artifact
 from orthosurv_cli.results.data import DataDescription
 from orthosurv_cli.results.fits import NuisanceDescription
 
-Keep = Callable[[Iterator[Block]], HeldOut]
+_HELD_OUT = "held_out_propensity"  # where `propensity`, which the scores use, was balanced
 
 
 class _HeldInFile:
@@ -41,9 +42,10 @@ class _HeldInFile:
                 for column in table.column_names:  # by arm, then by step
                     if "_hazard_" in column:
                         hazards.setdefault(column.partition("_")[0], []).append(table[column].to_numpy())
-                yield Block(
-                    slice(start, start + len(table)), table["fold"].to_numpy(), table["propensity"].to_numpy(), hazards
-                )
+                rows, used = slice(start, start + len(table)), table["propensity"].to_numpy()
+                is_balanced = _HELD_OUT in table.column_names
+                held_out = table[_HELD_OUT].to_numpy() if is_balanced else used
+                yield Block(rows, table["fold"].to_numpy(), held_out, hazards, used if is_balanced else None)
                 start += len(table)
 
 
@@ -52,12 +54,13 @@ def save_nuisances(
 ) -> NuisanceDescription:
     """`make` passes the held-out values to the function that it is given, which writes each block as it comes."""
     with write_artifact(run, "nuisance", command=origin.command, settings=origin.settings, inputs=[data]) as draft:
+        paths = (draft.path / _file_of(repeat) for repeat in count())
 
         def keep(blocks: Iterator[Block]) -> HeldOut:
-            with table_writer(draft.path / OUT_OF_FOLD) as append:
+            with table_writer(path := next(paths)) as append:
                 for block in blocks:
                     append(_columns(block))
-            return _HeldInFile(lambda: draft.path / OUT_OF_FOLD)
+            return _HeldInFile(lambda: path)
 
         fit = make(keep)
         if fit.models:
@@ -66,8 +69,14 @@ def save_nuisances(
     return fit.description
 
 
+def _file_of(repeat: int) -> str:
+    return f"out_of_fold-{repeat + 1}.parquet" if repeat else OUT_OF_FOLD
+
+
 def _columns(block: Block) -> dict[str, np.ndarray]:
     columns = {"row": np.arange(block.rows.start, block.rows.stop), "fold": block.folds, "propensity": block.propensity}
+    if block.balanced is not None:
+        columns |= {"propensity": block.balanced, _HELD_OUT: block.propensity}
     for name, lines in sorted(block.hazards.items()):
         places = np.ndindex(2, len(lines) // 2)
         columns |= {f"{name}_hazard_arm{arm}_step{at:03}": line for (arm, at), line in zip(places, lines, strict=True)}
@@ -81,6 +90,7 @@ def read_nuisances(nuisance: Artifact, data: DataDescription, allow_code: bool =
         _HeldInFile(partial(nuisance.file, OUT_OF_FOLD)),
         read_models(nuisance, allow_code) if MODELS in nuisance.manifest.files else None,
         oracle_of(data) if description.model == "oracle" else None,
+        tuple(_HeldInFile(partial(nuisance.file, _file_of(repeat))) for repeat in range(1, description.repeats)),
     )
 
 
@@ -92,4 +102,4 @@ def open_fitted(run: RunDirectory) -> list[Artifact]:
 
 def read_study(data: Artifact, nuisance: Artifact, *, allow_code: bool = False) -> Study:
     description = read_description(data)
-    return Study(read_cohort(data), description, (read_nuisances(nuisance, description, allow_code),))
+    return Study(read_cohort(data), description, read_nuisances(nuisance, description, allow_code))

@@ -14,6 +14,7 @@ MAX_PARQUET_EXPANSION = 1_000  # a table of rare yes-or-no flags reaches some hu
 MAX_PARQUET_PARTS = 200_000  # columns or row groups; listing this many takes seconds and 600 MB
 MAX_HORIZONS = 100
 MAX_FOLDS = 50
+MAX_REPEATS = 50
 MAX_YAML_BYTES = 1_000_000
 MAX_YAML_DEPTH = 20
 MAX_YAML_NODES = 100_000

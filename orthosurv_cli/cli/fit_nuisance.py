@@ -10,6 +10,9 @@ from orthosurv_cli.cli.options import Reply, horizons_option, model_options, sta
 @stage_command("fit-nuisance")
 @horizons_option
 @click.option("--folds", type=int, help="Cross-fitting folds (default: 5).")
+@click.option(
+    "--repeats", type=int, default=1, help="Cross-fit this many times on new folds, so that the seed matters less."
+)
 @click.option("--ties", type=click.Choice(TIES), default="exact", help="An event and a censoring at one time.")
 @click.option("--predictions", type=click.Path(dir_okay=False), help="Parquet table of nuisances from other software.")
 @model_options(NUISANCE_MODELS, "classifier")

@@ -133,7 +133,8 @@ def learner_option(default: str) -> Decorator:
         "learner",
         multiple=True,
         metavar="NAME",
-        help="DR, T, C, S, a combination such as C+S, all, IV, auto, plugin (second stages only), "
+        help="DR, T, C, S, a combination such as C+S, all, IV, ATT (the treated), ATC (the controls), auto, "
+        "plugin (second stages only), "
         f"or your own weighting function as file.py:name or module:name. Repeatable. Default: {default}.",
     )
 

@@ -61,6 +61,21 @@ def role_options(covariates_default: str, *, is_required: bool) -> Decorator:
         click.option("--id", metavar="COLUMN", help="Identifier of each subject."),
         click.option("--cluster", metavar="COLUMN", help="Groups of dependent rows, kept whole in folds and errors."),
         click.option("--weight", metavar="COLUMN", help="Positive sampling weights."),
+        click.option(
+            "--randomized",
+            "--randomised",
+            "randomized",
+            is_flag=True,
+            help="The study is a trial, so a covariate that predicts the arm is suspect. "
+            "A number for --propensity implies it.",
+        ),
+        click.option(
+            "--baseline",
+            type=NameList(),
+            multiple=True,
+            callback=join_lists,
+            help="Covariates that you know were measured before treatment, though they look as if they came later.",
+        ),
         click.option("--propensity", metavar="COLUMN|NUMBER", help="Known probability of treatment, such as 0.5."),
         click.option(
             "--censored",

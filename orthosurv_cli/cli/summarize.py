@@ -18,7 +18,7 @@ from orthosurv_cli.cli.options import (
 
 
 @stage_command("summarize", is_answer=True)
-@learner_option("DR, the average over all patients")
+@learner_option("DR, for all patients, led by T where the data cannot support that")
 @target_options
 @by_option
 @click.option("--groups", type=int, default=4, metavar="N", help="Quantile groups for a number in --by (default 4).")
@@ -29,11 +29,15 @@ from orthosurv_cli.cli.options import (
     callback=join_lists,
     help="Best linear projection on these covariates together.",
 )
+@click.option(
+    "--horizon", type=float, help="The fitted horizon of the headline (default: the last that is well followed)."
+)
+@click.option("--other-populations", is_flag=True, help="Also print the averages of the other learners.")
 @clip_option
 @seed_option
 @threads_option
-def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
-    """Estimate the average effect, with intervals, survival curves and subgroups.
+def command(run: RunDirectory, threads: int | None, other_populations: bool, **flags: Any) -> Reply:
+    """Estimate the average effect, each arm's risk, survival curves and subgroups.
 
     Needs only fit-nuisance.
 
@@ -45,4 +49,4 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
     from orthosurv_cli.stages import summarize
 
     result = summarize.run(run, summarize.Settings(**flags), threads)
-    return Reply(result, render(result))
+    return Reply(result, render(result, other_populations=other_populations))

@@ -1,13 +1,14 @@
 """From a user's table to a checked cohort."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.base.notices import collected
+from orthosurv_cli.base.notices import Notice, announce, collected
 from orthosurv_cli.cohort import design
+from orthosurv_cli.cohort.after_treatment import suspicions
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.cohort.covariates import candidates_of, read_covariates
 from orthosurv_cli.cohort.follow_up import FollowUp
@@ -22,7 +23,7 @@ from orthosurv_cli.cohort.roles import Roles
 from orthosurv_cli.cohort.screening import Outcomes
 from orthosurv_cli.cohort.selection import Selection, select
 from orthosurv_cli.cohort.table import Table
-from orthosurv_cli.results.data import DataDescription, Labels, LeftOut, Source
+from orthosurv_cli.results.data import AFTER_TREATMENT, DataDescription, Labels, LeftOut, Source
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,12 @@ def build_cohort(whole: Table, roles: Roles, others: Sequence[Table] = ()) -> tu
         missing = selection.read_as_missing + touched_everywhere(selection.table, in_use)
         subjects = read_subjects(selection, roles)
         candidates = candidates_of(subjects.table, roles, RoleColumns(subjects.table, roles), selection.fixed)
-        covariates = read_covariates(subjects.table, roles, candidates, Outcomes.of(subjects.cohort))
+        with collected(alone=True) as heard:
+            covariates = read_covariates(subjects.table, roles, candidates, Outcomes.of(subjects.cohort))
         cohort = replace(subjects.cohort, covariates=covariates.frame)
+        cleared = {subjects.table.column(name, "baseline").name for name in roles.baseline}
+        vouched = {name for name, column in candidates.items() if column.name in cleared}
+        announce(*_each_suspect_once(heard + suspicions(cohort, roles.is_randomized), vouched))
         design.check_cohort(cohort, (subjects.labels.control, subjects.labels.treated))
     return cohort, replace(
         cohort.description(),
@@ -106,6 +111,7 @@ def read_subjects(selection: Selection, roles: Roles) -> Subjects:
         treated=arms.treated,
         control=arms.control,
         propensity=columns.name("propensity") or known,
+        randomized=roles.is_randomized,
         **{role: columns.name(role) for role in ("id", "cluster", "weight", "censored")},
     )
     left_out = LeftOut(
@@ -117,6 +123,17 @@ def read_subjects(selection: Selection, roles: Roles) -> Subjects:
         not_selected=selection.not_selected or None,
     )
     return Subjects(table, cohort, labels, left_out)
+
+
+def _each_suspect_once(notices: list[Notice], vouched: set[str]) -> Iterator[Notice]:
+    """With the other notices, and without suspicions of the covariates that the user vouches for."""
+    settled = set(vouched)
+    for notice in notices:
+        if notice.code not in AFTER_TREATMENT:
+            yield notice
+        elif notice.facts["column"] not in settled:
+            settled.add(notice.facts["column"])
+            yield notice
 
 
 def _source(table: Table) -> Source:

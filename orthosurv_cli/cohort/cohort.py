@@ -8,6 +8,7 @@ import pandas as pd
 from orthosurv_cli.results.data import Covariate, DataDescription
 
 _RARE_LEVEL_ROWS = 10
+_FEW_VALUES = 10  # a number with no more is a code or a score
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,24 @@ class Cohort:
             covariates=[_describe(str(name), column) for name, column in self.covariates.items()],
             ranges={name: np.nan_to_num([column.min(), column.max()]).tolist() for name, column in numbers.items()},
             rare_levels={name: sorted(count.index[count < _RARE_LEVEL_ROWS]) for name, count in counts.items()},
+            usual_ranges={name: ends for name, column in numbers.items() if (ends := _usual_range(column))} or None,
         )
+
+
+def _usual_range(column: pd.Series) -> list[float] | None:
+    """Where a number has rare values past the ends of its others: codes that few have, or a few far-off values."""
+    values = np.sort(column.dropna().to_numpy())
+    if len(values) < 3 * _RARE_LEVEL_ROWS:
+        return None
+    # Fewer than _RARE_LEVEL_ROWS lie past either of these.
+    low, high = values[_RARE_LEVEL_ROWS - 1], values[-_RARE_LEVEL_ROWS]
+    if np.count_nonzero(np.diff(values)) >= _FEW_VALUES:
+        # The tail of a measurement is rare by nature, unless a gap as wide as all the rest sets it apart.
+        while len(further := values[(values > high) & (values <= 2 * high - low)]):
+            high = further[-1]
+        while len(further := values[(values < low) & (values >= 2 * low - high)]):
+            low = further[0]
+    return None if (low, high) == (values[0], values[-1]) else [float(low), float(high)]
 
 
 def _describe(name: str, column: pd.Series) -> Covariate:

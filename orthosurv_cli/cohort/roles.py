@@ -32,6 +32,8 @@ class Roles:
     exact_labels: bool = False
     drop_invalid: bool = False
     censor_missing_event: bool = False
+    randomized: bool = False
+    baseline: tuple[str, ...] = field(default=(), metadata={"joined": True})  # known before treatment, despite any sign
 
     def check(self) -> None:
         """Refuse settings that contradict each other, before any data are read."""
@@ -73,6 +75,10 @@ class Roles:
             return float((self.propensity or "").replace(",", "."))
         except ValueError:
             return None
+
+    @property
+    def is_randomized(self) -> bool:
+        return self.randomized or self.propensity_number is not None
 
     def named_columns(self) -> list[tuple[str, str]]:
         """Each role that is given a column, with the column's name."""

@@ -9,6 +9,7 @@ import pandas as pd
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.notices import collected
 from orthosurv_cli.base.phrases import quoted
+from orthosurv_cli.cohort.after_treatment import suspicions
 from orthosurv_cli.cohort.building import read_subjects
 from orthosurv_cli.cohort.covariates import Cells, numbers_among, read_covariate
 from orthosurv_cli.cohort.date_forms import holds_dates
@@ -20,15 +21,10 @@ from orthosurv_cli.cohort.roles import Roles
 from orthosurv_cli.cohort.screening import Leak, Outcomes, Unusable, later_of_pairs
 from orthosurv_cli.cohort.selection import select
 from orthosurv_cli.cohort.table import Column, Table
+from orthosurv_cli.results.data import AFTER_TREATMENT
 from orthosurv_cli.results.overview import CovariateValues
 
 _FEW_CODES = 12  # are shown for an outcome, so that the event can be chosen among them
-_SIGNS_OF_AN_OUTCOME = {
-    "named_like_outcome": "it is named like one",
-    "equals_follow_up": "it often equals the follow-up time",
-    "follows_follow_up": "it follows the follow-up time closely",
-    "implies_event": "one of its values occurs only with the event",
-}
 
 
 @dataclass(frozen=True)
@@ -68,6 +64,14 @@ def survey(whole: Table, roles: Roles, others: Sequence[Table] = ()) -> list[Sur
             read |= {column.name: cells} if cells else {}
     for name, earlier in (later_of_pairs(numbers_among(read), outcomes) if outcomes else {}).items():
         surveyed[name] = replace(surveyed[name], outcome_sign=f"less {quoted(earlier)}, it gives the follow-up time")
+    if outcomes:
+        unmarked = {name: cells.values for name, cells in read.items() if surveyed[name].is_suggested}
+        cohort = replace(subjects.cohort, covariates=pd.DataFrame(unmarked, subjects.cohort.covariates.index))
+        for found in suspicions(cohort, roles.is_randomized):
+            name = found.facts["column"]
+            surveyed[name] = replace(surveyed[name], outcome_sign=AFTER_TREATMENT[found.code])
+    for name in {table.column(name, "baseline").name for name in roles.baseline} & read.keys():
+        surveyed[name] = replace(surveyed[name], outcome_sign=None)
     return list(surveyed.values())
 
 
@@ -86,7 +90,7 @@ def _judged(
     except InputError:  # it may be a confounder all the same, so it stays in the list, where it gets its message
         return Surveyed(column.name, "unclear"), None
     values, heard = values_of(column.name, pd.Series(cells.values), cells.unit), [notice.code for notice in notices]
-    sign = next((sign for code, sign in _SIGNS_OF_AN_OUTCOME.items() if code in heard), None)
+    sign = next((sign for code, sign in AFTER_TREATMENT.items() if code in heard), None)
     return Surveyed(column.name, "number" if values.kind == "numeric" else "category", values, outcome_sign=sign), cells
 
 

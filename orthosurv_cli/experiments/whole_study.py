@@ -152,6 +152,8 @@ class _Chain:
         notices = [notice for one in found.steps(self._target, self._stages) for notice in one.notices] + self._notices
         return Analyzed(
             answer=in_brief(findings, results, Words.of(findings.data.labels, self._report.time_unit)),
+            headline=results.summary.headline,
+            risks=results.summary.risks,
             average=results.summary.average,
             run=str(self._run.root),
             report=str(self._run.root / "report" / report.PAGE),

@@ -1,6 +1,6 @@
 """The one routine that turns scores into an estimate, its influence values, a standard error and an interval."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -52,6 +52,9 @@ class Estimate:
             np.where(is_known, np.nan_to_num(self.influence) @ coefficients, np.nan),
             np.where(is_used, self.units[:, None], np.inf).min(axis=0),
         )
+
+    def widened(self, factor: np.ndarray | float) -> "Estimate":
+        return replace(self, influence=self.influence * factor)
 
     def records(self) -> list[IntervalFields]:
         """One for each column."""

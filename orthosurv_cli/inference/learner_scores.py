@@ -24,6 +24,8 @@ class LearnerScores:
     rho: np.ndarray
     rho_phi: np.ndarray
     floored: np.ndarray
+    variance: np.ndarray | None = None  # of the DR score, as the nuisances imply it
+    repeats: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  # each one's own ρ and ρφ, where there are several
 
     @property
     def key(self) -> Key:

@@ -1,7 +1,7 @@
 """What a result is about, in words: the quantity, and the population that a learner's weights describe."""
 
 from orthosurv_cli.base.names import ARM_NAMES
-from orthosurv_cli.scores.target import CUSTOM_PREFIX, Target
+from orthosurv_cli.scores.target import AMONG_ARM, CUSTOM_PREFIX, Target
 
 
 def quantity(target: Target) -> str:
@@ -15,6 +15,8 @@ def population(learner: str, target: Target) -> str:
     """`learner` is resolved: never `auto`."""
     if learner == "DR":
         return "all patients"
+    if learner in AMONG_ARM:
+        return f"patients who {'were treated' if AMONG_ARM[learner] else 'got the control'}"
     if learner == "IV":
         return "patients weighted by how precisely the data tell their value"
     if learner.startswith(CUSTOM_PREFIX):

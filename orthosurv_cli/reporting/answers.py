@@ -1,15 +1,17 @@
 """The top of the page: the question, and the answer in plain words."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+from orthosurv_cli.base.thresholds import LOW_SHARE
 from orthosurv_cli.inference.populations import population
+from orthosurv_cli.reporting import risk_words
 from orthosurv_cli.reporting.findings import Findings, TargetResults, matching
 from orthosurv_cli.reporting.numbers import p_value
-from orthosurv_cli.reporting.words import Measure, Words, listed
+from orthosurv_cli.reporting.words import Words, listed, size_of, suspicion
 from orthosurv_cli.results.caveats import CAVEATS
-from orthosurv_cli.results.evaluation import Evaluation, Rule
-from orthosurv_cli.results.summary import Average
+from orthosurv_cli.results.evaluation import NO_ADVICE, REASONS, Evaluation, Rule, RuleLeaf
+from orthosurv_cli.results.summary import Average, Risks, Summary
 
 _LEVEL = 0.05
 
@@ -21,12 +23,9 @@ class Statement:
 
 
 def in_brief(findings: Findings, results: TargetResults, words: Words) -> list[str]:
-    """The question and its answer as a few lines. A rule is told only if it was shown to work."""
-    evaluation = results.evaluation
-    if evaluation:
-        evaluation = replace(evaluation, rules=[rule for rule in evaluation.rules if rule.beats_both])
-    found = statements(replace(results, evaluation=evaluation), words)
-    patients, left_out = f"{findings.data.rows:,} patients", findings.data.left_out
+    """The question and its answer as a few lines."""
+    found = statements(results, words)
+    patients, left_out = size_of(findings.data.rows, findings.cohort.cluster_count), findings.data.left_out
     if left_out and left_out.rows:
         reasons = {
             "not selected": sum((left_out.not_selected or {}).values()),
@@ -45,6 +44,8 @@ def question(first: TargetResults | None, words: Words) -> str:
     if first is None:
         return f"Does {words.value(1)}, compared with {words.value(0)}, delay {words.event}, and for whom?"
     target, when = first.target, words.time(first.horizon)
+    if first.summary and len(lines := first.summary.headlines) > 1:
+        when = listed([words.time(line.horizon) for line in lines], 4)
     outcome = (
         f"the mean time free of {words.event} up to {when}"
         if target.estimand.is_area
@@ -56,17 +57,25 @@ def question(first: TargetResults | None, words: Words) -> str:
 
 
 def statements(results: TargetResults, words: Words) -> list[Statement]:
-    found, measure = [], words.measure(results.target)
+    found = []
     if summary := results.summary:
-        found += [_average(line, results, words) for line in summary.headline_averages(results.horizon)]
-        for line in matching(summary.unadjusted, horizon=results.horizon):
-            if not math.isnan(line.estimate):
-                unit = "%" if measure.scale == 100 and not measure.is_effect else f" {measure.unit}"
-                raw = f"{measure.number(line.estimate)}{unit}"
-                found.append(Statement("", f"Without adjustment for the covariates, Kaplan-Meier gives {raw}."))
+        found += [Statement("Do not quote this yet:", suspicion(summary.suspects))] if summary.suspects else []
+        found += [_average(line, results, words) for line in summary.headlines]
+        others = [line for line in summary.leading_averages if line.learner != summary.headline.learner]
+        found += [
+            _average(line, results, words)
+            for line in matching(others, horizon=results.horizon)
+            if "treatment_overlap" not in line.caveats  # the warning about overlap tells why
+        ]
+        found += [
+            _risks(line, words)
+            for line in matching(summary.risks, horizon=results.horizon)
+            if line.difference.has_interval
+        ]
+        found += _unadjusted(summary, results.horizon, words)
     if evaluation := results.evaluation:
         found += [_variation(evaluation, results, words)] if evaluation.heterogeneity else []
-        found += [_rule(rule, evaluation, measure) for rule in matching(evaluation.rules, horizon=results.horizon)]
+        found += [_rule(rule, evaluation, words) for rule in matching(evaluation.rules, horizon=results.horizon)]
         found += [_accuracy(evaluation, results)] if evaluation.scope.truth == "exact" else []
     return found
 
@@ -78,11 +87,13 @@ def assumptions(findings: Findings) -> str:
         )
         return f"{kind} (scenario {scenario}), so the true effects are known."
     censoring = "if, given the covariates and the arm, censoring says nothing about the risk of the event"
+    if findings.data.is_randomized:
+        return f"These are causal effects if every covariate was known before randomisation, and {censoring}."
     if findings.data.has_known_propensity:
         return f"These are causal effects if the stated chances of treatment are right, and {censoring}."
     return (
-        "These are causal effects only if treatment was randomised or the covariates hold every common cause of "
-        f"treatment and outcome, and {censoring}. The data cannot check either."
+        "These are causal effects only if the covariates all came before treatment and, unless it was randomised, hold "
+        f"every common cause of treatment and outcome; and {censoring}. The data cannot confirm any of this."
     )
 
 
@@ -92,8 +103,8 @@ def judged_population(evaluation: Evaluation) -> str:
 
 def _average(line: Average, results: TargetResults, words: Words) -> Statement:
     target, measure = results.target, words.measure(results.target)
-    outcome, among = words.outcome(target, results.horizon), f"Among {line.population}"
-    doubts = [CAVEATS.get(caveat, caveat) for caveat in line.caveats]
+    outcome, among = words.outcome(target, line.horizon), f"Among {line.population}"
+    doubts = [CAVEATS.get(caveat, caveat) for caveat in line.caveats if caveat != "after_treatment"]
     caution = f" Caution: {'; '.join(doubts)}." if doubts else ""
     if math.isnan(line.estimate):
         return Statement(f"{among}, {outcome} cannot be estimated.", caution.strip())
@@ -108,9 +119,36 @@ def _average(line: Average, results: TargetResults, words: Words) -> Statement:
         lead = f"{among}, the data do not show whether treatment changes {outcome}."
         return Statement(lead, f"The estimate is {estimate} {measure.unit}. {interval}.{caution}")
     verb = "raise" if line.estimate > 0 else "lower"
-    verb = f"may {verb}" if doubts else f"{verb}s"
+    verb = f"may {verb}" if line.caveats else f"{verb}s"
     size = f"an estimated {estimate.lstrip('+−')} {measure.unit}"
     return Statement(f"{among}, treatment {verb} {outcome} by {size}.", f"{interval}.{caution}")
+
+
+def _risks(line: Risks, words: Words) -> Statement:
+    scale, unit = (100, "%") if line.number_needed_to_treat else (1, "")
+    treated, control = (f"{arm.estimate * scale:,.1f}{unit}" for arm in (line.treated, line.control))
+    what = "the risk of the event by" if unit else "the mean event-free time up to"
+    text = (
+        f"Among {line.population}, {what} {words.time(line.horizon)} is {treated} with treatment and {control} without"
+    )
+    if line.ratio.has_interval:
+        text += f"; the {'risk ' * bool(unit)}ratio is {risk_words.ratio(line.ratio)}"
+    if (needed := line.number_needed_to_treat) and not needed.through_infinity:
+        text += f", and the number needed to treat is {risk_words.number_needed(needed)}"
+    return Statement("", f"{text}.")
+
+
+def _unadjusted(summary: Summary, horizon: float, words: Words) -> list[Statement]:
+    (line,), measure = matching(summary.unadjusted, horizon=horizon), words.measure(summary.target)
+    if math.isnan(line.estimate):
+        return []
+    unit = "%" if measure.scale == 100 and not measure.is_effect else f" {measure.unit}"
+    when = f" at {words.time(horizon)}" * (len(summary.unadjusted) > 1)
+    text = f"Without adjustment for the covariates, Kaplan-Meier gives {measure.number(line.estimate)}{unit}{when}."
+    if movers := summary.movers(horizon):
+        moved = listed([f"{one.covariate} ({measure.number(one.shift)})" for one in movers])
+        text += f" Adjustment moves that most through {moved}."
+    return [Statement("", text)]
 
 
 def _variation(evaluation: Evaluation, results: TargetResults, words: Words) -> Statement:
@@ -134,23 +172,35 @@ def _variation(evaluation: Evaluation, results: TargetResults, words: Words) -> 
     return Statement(f"T{subject[1:]}.", test + (f" It varies most with {listed(ranked, 4)}." if ranked else ""))
 
 
-def _rule(rule: Rule, evaluation: Evaluation, measure: Measure) -> Statement:
-    treated = [leaf.who for leaf in rule.leaves if leaf.treat]
-    if len(treated) in (0, len(rule.leaves)):
-        detail = f"None did better than treating {'all' if treated else 'none'} by enough to be worth a question."
-        return Statement("No simple rule was found for choosing whom to treat.", detail)
-    among = f"On held-out rows, among {judged_population(evaluation)},"
-    gains = (
-        f"gains {measure.difference(rule.against_all)} {measure.unit} over treating all, and "
-        f"{measure.difference(rule.against_none)} over treating none."
-    )
-    if rule.beats_both:
-        who = ", or where ".join(treated)
-        return Statement(
-            f"A simple rule beats treating all and treating none: treat where {who}.", f"{among} it {gains}"
+def _rule(rule: Rule, evaluation: Evaluation, words: Words) -> Statement:
+    measure = words.measure(evaluation.target)
+    detail = ""
+    if rule.is_all_advised:
+        detail = (
+            f"On held-out rows, among {judged_population(evaluation)}, this gains "
+            f"{measure.difference(rule.against_all)} {measure.unit} over treating all, and "
+            f"{measure.difference(rule.against_none)} over treating none."
         )
-    lead = "No simple rule was shown to beat both treating all and treating none."
-    return Statement(lead, f"{among} the best candidate {gains}")
+    return Statement(rule_in_words(rule), detail)
+
+
+def rule_in_words(rule: Rule) -> str:
+    """Advice first, then where there is none and why."""
+    by_advice: dict[tuple[str, str | None], list[RuleLeaf]] = {}
+    for leaf in sorted(rule.leaves, key=lambda leaf: (leaf.why_none == "no_support", leaf.advice == NO_ADVICE)):
+        by_advice.setdefault((leaf.advice, leaf.why_none), []).append(leaf)
+    if all(leaf.advice == NO_ADVICE for leaf in rule.leaves):
+        return f"No advice on whom to treat: {REASONS[next(iter(by_advice))[1] or 'no_evidence']}."
+    sentences = []
+    for (advice, why_none), leaves in by_advice.items():
+        who = "where " + ", or where ".join(leaf.who for leaf in leaves) if leaves[0].conditions else "in general"
+        if why_none:
+            sentences.append(f"No advice {who}: {REASONS[why_none]}.")
+        else:
+            flagged = max(leaf.share_unsupported for leaf in leaves) >= LOW_SHARE
+            but = ", except for patients flagged low_support" * flagged
+            sentences.append(f"The data favour {'treatment' if advice == 'treat' else 'the control'} {who}{but}.")
+    return " ".join(sentences)
 
 
 def _accuracy(evaluation: Evaluation, results: TargetResults) -> Statement:

@@ -44,7 +44,7 @@ def kaplan_meier(cohort: Cohort, words: Words) -> Figure:
 
 def adjusted_curves(summary: Summary, cohort: Cohort, words: Words) -> Figure:
     figure, panels = canvas(3.7, len(summary.curves), sharey=True)
-    for axes, curves in zip(panels, summary.curves, strict=True):
+    for axes, curves in zip(panels, summary.leading_curves, strict=True):
         draw_curves(axes, summary, curves)
         _time_axis(axes, curves.times[-1], cohort, words, is_first=axes is panels[0])
     panels[0].set_ylabel(SURVIVAL_AXIS)
@@ -72,7 +72,7 @@ def curve_legend(words: Words, *, has_unadjusted: bool) -> list[Line2D]:
 
 def effect_over_time(summary: Summary, words: Words) -> Figure:
     figure, panels = canvas(2.9, len(summary.curves), sharey=True)
-    for axes, curves in zip(panels, summary.curves, strict=True):
+    for axes, curves in zip(panels, summary.leading_curves, strict=True):
         draw_effect(axes, summary, curves, words)
     panels[0].set_ylabel(fill(label(words.measure(summary.target).axis, 60), 30))
     drawing.legend_above(figure, panels[0], 2)
@@ -107,9 +107,17 @@ def forest_rows(
     keys: dict[str, Any] = {"learner": overall.learner, "horizon": overall.horizon}
     rows: list[tuple[str, Average | Subgroup | None, str]] = [("Overall", overall, measure.interval(overall))]
     for test in matching(summary.subgroup_tests, **keys):
-        rows.append((label(test.covariate), None, f"interaction {p_value(test.p_value)}"))
+        mark = "*" * (1 < len(test.tested) < test.groups)
+        among = f", groups marked {mark}" if mark else ""
+        rows.append((label(test.covariate), None, f"interaction {p_value(test.p_value)}{among}"))
         for line in matching(summary.subgroups, covariate=test.covariate, **keys):
-            rows.append((f"{label(line.group, 28)}  (n = {line.rows:,})", line, measure.interval(line)))
+            rows.append(
+                (
+                    f"{label(line.group, 28)}{mark * (line.group in test.tested)}  (n = {line.rows:,})",
+                    line,
+                    measure.interval(line),
+                )
+            )
     return rows
 
 

@@ -14,7 +14,7 @@ from orthosurv_cli.reporting.findings import Findings
 from orthosurv_cli.reporting.notices.selection import distinct, joined_by_learner, main_notices
 from orthosurv_cli.reporting.notices.wording import worded
 from orthosurv_cli.reporting.target_sections import TargetSections
-from orthosurv_cli.reporting.words import Words
+from orthosurv_cli.reporting.words import Words, size_of
 
 FIGURES = "figures"
 
@@ -54,6 +54,7 @@ def render_page(findings: Findings, title: str | None, time_unit: str | None, *,
         title=title or _title(findings, words),
         version=__version__,
         findings=findings,
+        size=size_of(findings.data.rows, findings.cohort.cluster_count),
         question=answers.question(next(iter(findings.targets), None), words),
         answers={subject: statements for subject, statements in answered.items() if statements},
         assumptions=answers.assumptions(findings),

@@ -7,7 +7,7 @@ import numpy as np
 from orthosurv_cli.reporting import effect_figures, support_figures
 from orthosurv_cli.reporting.blocks import Block, Picture, Table
 from orthosurv_cli.reporting.findings import Findings, matching
-from orthosurv_cli.reporting.words import Words, listed
+from orthosurv_cli.reporting.words import Words, listed, noun_of_rows
 from orthosurv_cli.results.diagnosis import Diagnosis
 
 _MODELS = {
@@ -29,7 +29,14 @@ def patients(findings: Findings, words: Words) -> Iterator[Block]:
         time, event = (values[cohort.treatment == arm] for values in (cohort.time, cohort.event))
         followed = [f"{value:,.6g}" for value in np.quantile(time, [0.5, 1])] if len(time) else ["–", "–"]
         rows.append([words.arm(arm), f"{len(time):,}", f"{event.sum():,}", f"{(~event).sum():,}", *followed])
-    header = ["Arm", "Patients", "Events", "Censored", "Median time", "Longest time"]
+    header = [
+        "Arm",
+        noun_of_rows(cohort.cluster_count).capitalize(),
+        "Events",
+        "Censored",
+        "Median time",
+        "Longest time",
+    ]
     yield Table("The arms, over all of follow-up.", header, rows, slice(1, None))
     names = [covariate.name for covariate in data.covariates]
     sentences = [f"Covariates: {listed(names, 40)}." if names else "There are no covariates."]
@@ -118,6 +125,10 @@ def methods(findings: Findings) -> Iterator[str]:
         sentences.append("They were fitted on one 60/40 split, which allows no intervals.")
     elif nuisance.model not in ("oracle", "supplied"):
         sentences.append(f"They were cross-fitted in {nuisance.folds} folds: no model predicts a patient it saw.")
+    if nuisance.repeats > 1:
+        sentences.append(f"That was done {nuisance.repeats} times, on new folds, and the scores were averaged.")
+    if nuisance.is_balanced:
+        sentences.append("The chance of treatment was then corrected, without outcomes, to balance the whole sample.")
     yield " ".join(sentences)
     yield (
         "These were combined into orthogonal scores, on which their small errors have no first-order effect. Averages "

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from matplotlib.figure import Figure
 
 from orthosurv_cli.cohort.cohort import Cohort
-from orthosurv_cli.reporting import effect_figures, model_figures
-from orthosurv_cli.reporting.answers import judged_population
+from orthosurv_cli.reporting import effect_figures, model_figures, risk_words
+from orthosurv_cli.reporting.answers import judged_population, rule_in_words
 from orthosurv_cli.reporting.blocks import Block, Listing, Picture, Section, Table
 from orthosurv_cli.reporting.findings import TargetResults, matching
 from orthosurv_cli.reporting.numbers import p_value, with_interval
-from orthosurv_cli.reporting.words import Words, listed, minus
+from orthosurv_cli.reporting.words import Words, groups_tested, listed, minus
 from orthosurv_cli.results.evaluation import Evaluation
 from orthosurv_cli.results.summary import Average, Importance, ProjectionTerm
 
@@ -39,12 +39,10 @@ class TargetSections:
         return Picture(f"{self._results.target.name}-{name}", title, caption, figure)
 
     def _average(self, shows_curves: bool) -> Iterator[Block]:
-        results, summary, measure = self._results, self._results.summary, self._measure
+        summary, measure = self._results.summary, self._measure
         if not summary:
             return
-        lines = summary.average + [
-            line for line in summary.headline_averages(results.horizon) if line not in summary.average
-        ]
+        lines = summary.leading_averages
         raw = {line.horizon: line.estimate for line in summary.unadjusted}
         rows = [
             [
@@ -59,9 +57,26 @@ class TargetSections:
         header = ["Population", "Horizon", "Adjusted (95% CI)", "Unadjusted", "Cautions"]
         caption = f"{measure.axis}{', treated minus control' * measure.is_effect}. Unadjusted is for the raw arms."
         yield Table(caption, header, rows, slice(1, 4))
+        if summary.risks:
+            first = summary.risks[0]
+            what = (
+                "Risk of the event by each horizon"
+                if first.number_needed_to_treat
+                else f"Restricted means, in {measure.unit}"
+            )
+            yield Table(
+                f"{what}, among {first.population}, with 95% intervals. The difference is treated minus control.",
+                ["Horizon", *(name.capitalize() for name in risk_words.header(first))],
+                [[f"{line.horizon:,.12g}", *map(minus, risk_words.cells(line))] for line in summary.risks],
+                slice(None),
+            )
         bands = "Bands are simultaneous: with 95% confidence each holds its whole curve."
-        if thin := [own.low_censoring_overlap_from for own in summary.curves[:1] if own.low_censoring_overlap_from]:
-            bands += f" From {self._words.time(thin[0])} on, censoring overlap is poor and they can be too narrow."
+        if thin := [
+            own.low_censoring_overlap_from for own in summary.leading_curves[:1] if own.low_censoring_overlap_from
+        ]:
+            bands += (
+                f" From {self._words.time(thin[0])} on, censoring overlap is poor and they are in part extrapolated."
+            )
         if shows_curves:
             yield Picture(
                 "curves",
@@ -81,10 +96,13 @@ class TargetSections:
         results, measure = self._results, self._measure
         if not (summary := results.summary):
             return
-        overall = summary.soundest_average(results.horizon)
+        overall = summary.subgroups_overall(results.horizon)
         keys = {"learner": overall.learner, "horizon": results.horizon}
         if matching(summary.subgroups, **keys):
             caution = f" Caution for all of them: {_doubts(overall)}." * bool(overall.caveats)
+            for test in matching(summary.subgroup_tests, **keys):
+                if 1 < test.groups_tested < test.groups:
+                    caution += f" The test of {test.covariate} compares {groups_tested(test)}."
             yield self._picture(
                 "subgroups",
                 f"The {measure.noun} in subgroups",
@@ -114,8 +132,8 @@ class TargetSections:
         if (evaluation := results.evaluation) and (tests := evaluation.heterogeneity):
             *each, overall = tests
             text = (
-                f"The test asks whether a model of some patients can tell which of the others have the larger "
-                f"{measure.noun}. A small p-value says that it can."
+                f"The test asks whether the {measure.noun} follows any of many patterns in the covariates more closely "
+                "than chance would. A small p-value says that it does."
             )
             where = "over all horizons together" if len(each) > 1 else f"at {self._when}"
             yield f"{text} The result, {where}: {p_value(overall.p_value)}."
@@ -198,29 +216,33 @@ class TargetSections:
             return
         measure = self._measure
         for rule in matching(evaluation.rules, horizon=self._results.horizon):
+            outcome = self._words.outcome(self._results.target, rule.horizon)
             yield (
-                f"The rule asks at most two questions. It was chosen on {rule.chosen_on:,} patients to make the "
-                f"most of {self._words.outcome(self._results.target, rule.horizon)}, and is valued here on "
-                f"{rule.valued_on:,} others, among {judged_population(evaluation)}. It takes the event to be "
-                "bad, and weighs no cost or side effect. It is a hypothesis for another study, not a guideline."
+                f"{rule_in_words(rule)} This is about {outcome} alone. It takes the event to be bad, and weighs no "
+                "cost or side effect."
+            )
+            if rule.is_trivial:
+                continue
+            yield (
+                f"The rule was chosen on {rule.chosen_on:,} rows, and is valued here on {rule.valued_on:,} others, "
+                f"among {judged_population(evaluation)}. It is a hypothesis for another study, not a guideline."
             )
             rows = [
                 [
                     leaf.who,
-                    "treat" if leaf.treat else "do not treat",
-                    f"{leaf.share:.0%}",
-                    measure.interval(leaf),
+                    leaf.advice,
+                    f"{leaf.share_of_rows:.0%}",
+                    "" if leaf.why_none == "no_support" else measure.interval(leaf),
                 ]
                 for leaf in rule.leaves
             ]
-            if len(rows) > 1 and not rule.beats_both:
-                yield "It was not shown to beat both treating all and treating none, so its questions may be noise."
             header = ["Patients", "Advice", "Share", "Held-out effect (95% CI)"]
             yield Table(f"The rule. Effects are in {measure.unit}.", header, rows, slice(2, None))
+            if not rule.is_all_advised:
+                continue
             comparisons = {
                 "against_none": "The rule, against treating none",
                 "against_all": "The rule, against treating all",
-                "all_against_none": "Treating all, against treating none",
             }
             rows = [[name, measure.difference(getattr(rule, key))] for key, name in comparisons.items()]
             yield Table(

@@ -7,6 +7,7 @@ from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.reporting.numbers import with_interval
 from orthosurv_cli.results.data import Labels
 from orthosurv_cli.results.estimates import Interval
+from orthosurv_cli.results.summary import SubgroupTest
 from orthosurv_cli.scores.target import Target
 
 
@@ -102,3 +103,26 @@ def listed(items: list[str], most: int = 12) -> str:
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def noun_of_rows(clusters: int | None) -> str:
+    """In clusters, a row may be an eye or a visit."""
+    return "rows" if clusters else "patients"
+
+
+def size_of(rows: int, clusters: int | None) -> str:
+    return f"{rows:,} {noun_of_rows(clusters)}" + (f" in {clusters:,} clusters" if clusters else "")
+
+
+def groups_tested(test: SubgroupTest) -> str:
+    if test.groups_tested == test.groups:
+        return "the groups"
+    return f"{listed(test.tested, 6) or f'{test.groups_tested} groups'} (the others have too little data)"
+
+
+def suspicion(suspects: list[str]) -> str:
+    them = "it" if len(suspects) == 1 else "them"
+    return (
+        f"{listed(suspects)} may have been measured after treatment started. Adjusting for {them} would then bias "
+        f"the estimate: run the study again without {them}."
+    )

@@ -8,7 +8,7 @@ from orthosurv_cli.base.plain import plain
 from orthosurv_cli.results.evaluation import Evaluation
 from orthosurv_cli.results.fits import EffectDescription, ScoreDescription
 from orthosurv_cli.results.records import Record
-from orthosurv_cli.results.summary import Average
+from orthosurv_cli.results.summary import Average, Risks
 from orthosurv_cli.scores.efficiency import Choice
 
 _EVALUATION_TABLES = ("pehe", "targets", "heterogeneity", "validation", "calibration", "toc", "rules")
@@ -89,6 +89,8 @@ class Evaluated:
 @dataclass(frozen=True, kw_only=True)
 class Analyzed(Record):
     answer: list[str]  # the question, then each finding, in sentences
+    headline: Average
+    risks: list[Risks]
     average: list[Average]
     run: str
     report: str

@@ -10,13 +10,14 @@ NO_INTERVAL = {
     "no_spread": "the scores do not vary between independent patients or clusters, so there is no interval",
 }
 DOUBTS = {
-    "treatment_overlap": "treatment overlap is poor, so the interval can be too narrow",
-    "censoring_overlap": "censoring overlap is poor, so the interval can be too narrow",
+    "after_treatment": "a covariate may have been measured after treatment started, which would bias the estimate",
+    "treatment_overlap": "treatment overlap is poor, so the estimate is in part extrapolated",
+    "censoring_overlap": "censoring overlap is poor, so the estimate is in part extrapolated",
     "floored": f"over {MANY_FLOORED:.0%} of the weight is on rows that meet the floor on chances, which can bias it",
     "few_events": f"an arm has had fewer than {FEW_EVENTS} events, so the interval can be too narrow",
-    "few_at_risk": f"an arm has fewer than {FEW_AT_RISK} patients still at risk, so the interval can be too narrow",
+    "few_at_risk": f"an arm has fewer than {FEW_AT_RISK} still at risk, so the interval can be too narrow",
     "few_clusters": f"there are in effect fewer than {FEW_CLUSTERS} clusters, so the interval is rough",
-    "few_effective_rows": f"the effective sample is under {FEW_ROWS} patients, so the interval is rough",
+    "few_effective_rows": f"the effective sample is under {FEW_ROWS}, so the interval is rough",
     "few_units": f"the coefficient rests on fewer than {FEW_UNITS} patients or clusters, so the interval is rough",
     "dominated": "one patient or cluster makes up most of the variance, so the interval is rough",
     "out_of_range": "the estimate lies outside the possible range, a sign of extreme weights or too little data",

@@ -6,6 +6,18 @@ from typing import Literal
 from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.results.records import Record, optional
 
+# The notices that a covariate looks like an outcome, each with its sign in short.
+AFTER_TREATMENT = {
+    "named_like_outcome": "it is named like one",
+    "equals_follow_up": "it often equals the follow-up time",
+    "follows_follow_up": "it follows the follow-up time closely",
+    "gives_follow_up": "with another column, it gives the follow-up time",
+    "implies_event": "one of its values occurs only with the event",
+    "within_follow_up": "it never exceeds the follow-up time",
+    "missing_follows_outcome": "whether it is missing follows the outcome",
+    "predicts_the_arm": "it differs between the randomised arms",
+}
+
 
 @dataclass(frozen=True)
 class Covariate(Record):
@@ -60,6 +72,7 @@ class Labels(Record):
     weight: str | None = None
     censored: str | None = None
     propensity: str | float | None = None  # a column, or the known constant
+    randomized: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +91,7 @@ class DataDescription(Record):
     covariates: list[Covariate]
     ranges: dict[str, list[float]]  # of each number
     rare_levels: dict[str, list[str]]
+    usual_ranges: dict[str, list[float]] | None = optional()  # of each number whose other values are rare
     notices: list[Notice] = field(default_factory=list)
     # Of an imported study:
     source: Source | None = optional()
@@ -101,6 +115,16 @@ class DataDescription(Record):
     @property
     def has_known_propensity(self) -> bool:
         return self.labels is not None and self.labels.propensity is not None
+
+    @property
+    def is_randomized(self) -> bool:
+        return self.labels is not None and (self.labels.randomized or isinstance(self.labels.propensity, float))
+
+    @property
+    def suspects(self) -> list[str]:
+        """The covariates that may have been measured after treatment started."""
+        named = {notice.facts["column"] for notice in self.notices if notice.code in AFTER_TREATMENT}
+        return [covariate.name for covariate in self.covariates if covariate.name in named]
 
     def meanings_of(self, covariate: str) -> CellMeanings:
         return (self.cell_meanings or {}).get(covariate, CellMeanings())

@@ -1,11 +1,21 @@
 """Whether the effect varies, how well the second stages capture that, and whom to treat."""
 
+import math
 from dataclasses import dataclass, field
+from typing import Any, Literal, Self
 
 from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.results.estimates import Interval, Keyed
 from orthosurv_cli.results.records import Record, optional
 from orthosurv_cli.scores.target import Target
+
+Advice = Literal["treat", "do not treat", "no advice"]
+NO_ADVICE: Advice = "no advice"
+REASONS = {
+    "no_support": "the data hold too few such patients in one of the arms",
+    "no_evidence": "the data do not show whether treatment helps",
+    "after_treatment": "a covariate may have been measured after treatment started",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,9 +67,13 @@ class Question(Record):
 @dataclass(frozen=True, kw_only=True)
 class RuleLeaf(Interval):
     who: str
-    treat: bool
+    treat: bool  # whether that is the advice
     conditions: tuple[Question, ...]
-    share: float
+    share: float  # of the population of the checks
+    advice: Advice = NO_ADVICE
+    why_none: str | None = None  # one of REASONS
+    share_of_rows: float = math.nan
+    share_unsupported: float = math.nan  # of its own rows, those that `predict` would flag
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,8 +90,37 @@ class RuleValue(Record):
 class Rule(RuleValue):
     estimand: str
     horizon: float
-    chosen_on: int  # rows
+    chosen_on: int  # rows; none for a rule that asks nothing about the effect
     valued_on: int
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """Format 1 advised on every leaf. Its advice stands where its own interval bears it out."""
+
+        def advised(leaf: dict[str, Any]) -> dict[str, Any]:
+            low, high = (math.nan if leaf[end] is None else leaf[end] for end in ("ci_low", "ci_high"))
+            advice = advice_from(low, high, leaning=leaf["treat"])
+            why_none = "no_evidence" if advice == NO_ADVICE else None
+            return {"advice": advice, "why_none": why_none, "share_of_rows": leaf["share"]} | leaf
+
+        return super().from_dict(stored | {"leaves": [advised(leaf) for leaf in stored["leaves"]]})
+
+    @property
+    def is_trivial(self) -> bool:
+        """Whether it says the same of all for whom there is support. Its evidence is then the average effect."""
+        return sum(leaf.why_none != "no_support" for leaf in self.leaves) <= 1
+
+    @property
+    def is_all_advised(self) -> bool:
+        """Only then is its value that of the advice that it gives."""
+        return not self.is_trivial and all(leaf.why_none in (None, "no_support") for leaf in self.leaves)
+
+
+def advice_from(low: float, high: float, leaning: bool | None = None) -> Advice:
+    """From the effect's interval. A leaf that was chosen with a leaning can only be advised that way."""
+    if low > 0 and leaning is not False:
+        return "treat"
+    return "do not treat" if high < 0 and leaning is not True else NO_ADVICE
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,8 +29,10 @@ class NuisanceDescription(Record):
     grid: Grid
     ties: str
     folds: int
+    repeats: int = 1
     cross_fitted: bool
     propensity: str | float  # `estimated`, `column`, or the known constant
+    is_balanced: bool = False  # whether the scores' propensity was corrected to balance this sample
     predictions_sha256: str | None
     blend: dict[str, dict[str, float]] | None = optional()  # each nuisance's back ends, with their shares
     back_end_losses: dict[str, dict[str, float]] | None = optional()

@@ -1,6 +1,8 @@
 """Average effects: overall, over time, in subgroups and along covariates."""
 
+import math
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.results.data import Labels
@@ -13,9 +15,41 @@ from orthosurv_cli.scores.target import Target
 class Average(SampleSizes, Interval, Keyed):
     p_value: float  # against no effect; NaN for one arm's value
     implied_std_error: float  # by the nuisances, rather than by the sample
+    sample_std_error: float = math.nan  # from the spread of the scores alone
     weighting: str  # the learner itself, or what `auto` stands for
     population: str
     caveats: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class NumberNeeded(Record):
+    """To treat, for one event fewer; negative for one more. The ends are those of the difference, inverted."""
+
+    estimate: float
+    ci_low: float
+    ci_high: float
+    through_infinity: bool  # it runs from benefit at `ci_low`, through no effect, to harm at `ci_high`
+
+
+@dataclass(frozen=True, kw_only=True)
+class Risks(Keyed):
+    """Of the event by the horizon, in one population; or else the restricted means. Treated comes before control."""
+
+    population: str
+    measure: str
+    control: Interval
+    treated: Interval
+    difference: Interval
+    ratio: Interval
+    number_needed_to_treat: NumberNeeded | None
+    caveats: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adjustment(Record):
+    covariate: str
+    horizon: float
+    shift: float  # about how far adjusting for it moves the estimate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +69,7 @@ class SubgroupTest(Keyed):
     covariate: str
     groups: int
     groups_tested: int
+    tested: list[str] = field(default_factory=list)
     p_value: float
 
 
@@ -114,6 +149,10 @@ class Recommendation(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Summary(Record):
+    headline: Average  # the answer, at the horizon that is shown in detail
+    risks: list[Risks] = field(default_factory=list)  # in its population, at each horizon
+    suspects: list[str] = field(default_factory=list)  # covariates that may have been measured after treatment
+    adjustments: list[Adjustment] = field(default_factory=list)
     average: list[Average]  # of the learners asked for
     other_averages: list[Average]
     subgroups: list[Subgroup]
@@ -136,18 +175,47 @@ class Summary(Record):
     caveats: dict[str, str]  # what each means
     notices: list[Notice] = field(default_factory=list)
 
-    def soundest_average(self, horizon: float) -> Average:
-        """Of those asked for."""
-        return min((line for line in self.average if line.horizon == horizon), key=lambda line: len(line.caveats))
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """Format 1 stored no headline. Its population follows from the caveats, as it does from the overlap now."""
+        first = stored["average"][0]
+        is_unsupported = first["learner"] == "DR" and "treatment_overlap" in first["caveats"]
+        lines = [line for line in stored["average"] + stored["other_averages"] if line["learner"] == "T"]
+        lines = (
+            lines
+            if is_unsupported and lines
+            else [line for line in stored["average"] if line["learner"] == first["learner"]]
+        )
+        return super().from_dict({"headline": lines[-1]} | stored)
 
-    def headline_averages(self, horizon: float) -> list[Average]:
-        """Those asked for, and the recommended one where all of those are in doubt; the soundest first."""
-        lines = [line for line in self.average if line.horizon == horizon]
-        if lines and all(line.caveats for line in lines):
-            lines += [
-                line
-                for line in self.other_averages
-                if (line.horizon, line.learner) == (horizon, self.recommended.learner)
-                and len(line.caveats) < len(lines[0].caveats)
-            ]
-        return sorted(lines, key=lambda line: len(line.caveats))[:2]
+    @property
+    def headlines(self) -> list[Average]:
+        """The answer at each horizon."""
+        return [line for line in self.average + self.other_averages if line.learner == self.headline.learner]
+
+    @property
+    def leading_averages(self) -> list[Average]:
+        """Those, and then any others that were asked for."""
+        return self.headlines + [line for line in self.average if line.learner != self.headline.learner]
+
+    @property
+    def leading_curves(self) -> list[Curves]:
+        """Those nearest to the headline's population first."""
+        overlap = "T" if "T" in self.headline.weighting.split("+") or self.headline.weighting == "IV" else "DR"
+        return sorted(self.curves, key=lambda curves: curves.learner != overlap)
+
+    def subgroups_overall(self, horizon: float) -> Average:
+        """The leading average among those that have subgroups or a projection."""
+        lines = [line for line in self.leading_averages if line.horizon == horizon]
+        split = {line.learner for line in self.subgroups} | {line.learner for line in self.projection}
+        return next((line for line in lines if line.learner in split), lines[0])
+
+    def movers(self, horizon: float) -> list[Adjustment]:
+        """The few covariates that move the estimate most, where adjustment moves it by over a standard error."""
+        index = [line.horizon for line in self.unadjusted].index(horizon)
+        line, raw = self.headlines[index], self.unadjusted[index]
+        moved, error = line.estimate - raw.estimate, line.std_error
+        large = [
+            one for one in self.adjustments if one.horizon == horizon and one.shift * moved > abs(moved) * error / 4
+        ]
+        return large[:3] if abs(moved) > error else []

@@ -15,6 +15,7 @@ class Nuisances:
     propensity: np.ndarray  # [row]
     event_hazard: np.ndarray  # [arm, step, row]
     censoring_hazard: np.ndarray  # [arm, step, row]
+    balanced: np.ndarray | None = None  # [row]: the propensity that scores use, where it is not the held-out one
 
 
 def curve(hazard: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from orthosurv_cli.scores.curves import TINY, Nuisances, curve, exprel, integrated
+from orthosurv_cli.scores.estimands import Estimand
 from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.martingale import Martingale
 from orthosurv_cli.scores.observations import Observations
@@ -57,7 +58,10 @@ class Scorer:
         ceiling = np.where(grid.is_atom, 1, 1 - TINY)[:, None]
         self._event_hazard = np.minimum(nuisances.event_hazard, ceiling)
         self._censoring_hazard = np.minimum(nuisances.censoring_hazard, ceiling)
-        self._propensity = np.clip(nuisances.propensity.astype(float), TINY, 1 - TINY)
+        used = nuisances.propensity if nuisances.balanced is None else nuisances.balanced
+        self._held_out, self.propensity = (
+            np.clip(values.astype(float), TINY, 1 - TINY) for values in (nuisances.propensity, used)
+        )
         self._treated = observed.treatment == 1
         self._martingales: dict[tuple[str, bool], Martingale] = {}
         self._terms: dict[tuple[Target, float, str, bool], tuple[np.ndarray, ...]] = {}
@@ -68,10 +72,12 @@ class Scorer:
         ρφ = ρ τ̂ − f c_A w · S ξS(t),   with c_A = 2A − 1 for the difference between arms.
         """
         point = self.point(horizon)
+        point[PI] = self.propensity
         f, gradient = weighting.evaluate(point)
-        holds_t, holds_c, holds_s = (letter in weighting.cancels for letter in "TCS")
+        holds_c, holds_s = (letter in weighting.cancels for letter in "CS")
+        holds_t = ("T" in weighting.cancels) & self._own(weighting.arm != 1, weighting.arm != 0)
         own_propensity = self._own(1 - point[PI], point[PI])
-        w = 1 / (own_propensity if holds_t else np.maximum(own_propensity, self._clip))
+        w = 1 / np.where(holds_t, own_propensity, np.maximum(own_propensity, self._clip))
         # A sum that comes multiplied by G (or S) meets a coefficient with that factor taken out.
         event_scale = w / self._own(point[G0], point[G1]) if holds_c else w
         censoring_scale = w / self._own(point[S0], point[S1]) if holds_s else w
@@ -87,35 +93,34 @@ class Scorer:
         )
         sign, plugin = self._own(*target.contrast), self.plugin(target, horizon)
         rho_phi = rho * plugin - f * sign * event_scale * outcome
-        propensity_floored = (own_propensity < self._clip) & (not holds_t)
+        propensity_floored = (own_propensity < self._clip) & ~holds_t
         floored = (sign != 0) & (propensity_floored | event_floored) | (slope_g != 0) & censoring_floored
         return Scores(xi_s, xi_g, f, rho, rho_phi, plugin, floored)
 
     def point(self, horizon: float) -> np.ndarray:
-        """[5, row]: π, S1, S0, G1 and G0 just before the horizon."""
+        """[5, row]: the held-out π, S1, S0, G1 and G0 just before the horizon."""
         survival, uncensored = (curves[::-1, self._grid.steps_before(horizon)] for curves in self._curves)
-        return np.maximum(np.vstack([self._propensity, survival, uncensored]), _INSIDE)
+        return np.maximum(np.vstack([self._held_out, survival, uncensored]), _INSIDE)
 
     def plugin(self, target: Target, horizon: float) -> np.ndarray:
         if (target, horizon) not in self._plugins:
             self._plugins[target, horizon] = plugin_value(self._grid, self._event_hazard, target, horizon)
         return self._plugins[target, horizon]
 
-    def variance(self, target: Target, horizon: float) -> np.ndarray:
-        """Var(ψ | x) of the DR score, as the nuisances imply it: Σ_a S_t² / π_a · Σ_i λS_i / (S_i G_{i−1})."""
+    def arm_variances(self, estimand: Estimand, horizon: float) -> np.ndarray:
+        """[arm, row]: that of one patient's outcome in that arm, S_t² Σ_i λS_i / (S_i G_{i−1})."""
         grid, steps = self._grid, self._grid.steps_through(horizon)
         pieces = np.flatnonzero(~grid.is_atom[:steps])
-        total = np.zeros(len(self._propensity))
-        for arm in np.flatnonzero(target.contrast):
+        variances = np.zeros((2, len(self._held_out)))
+        for arm in (0, 1):
             hazard = self._event_hazard[arm, :steps]
             survival, uncensored = (curves[arm, :steps] for curves in self._curves)
             spread = hazard * (1 - hazard)
             a, b = integrated(hazard[pieces]), integrated(self._censoring_hazard[arm, pieces])
             spread[pieces] = a * np.exp(-2 * a) * exprel(a + b)
-            at_stake = target.estimand.at_stake(grid, hazard, horizon)
-            share = self._propensity if arm else 1 - self._propensity
-            total += np.sum(at_stake**2 * spread * survival / np.maximum(uncensored, TINY), axis=0) / share
-        return total
+            at_stake = estimand.at_stake(grid, hazard, horizon)
+            variances[arm] = np.sum(at_stake**2 * spread * survival / np.maximum(uncensored, TINY), axis=0)
+        return variances
 
     @cached_property
     def _curves(self) -> tuple[np.ndarray, np.ndarray]:
@@ -153,6 +158,22 @@ class Scorer:
                 terms.append(target.estimand.residual(self._grid, martingale, horizon))
             self._terms[key] = tuple(terms)
         return self._terms[key]
+
+
+def score_variance(arm_variances: np.ndarray, propensity: np.ndarray, target: Target) -> np.ndarray:
+    """The DR score's, from each arm's [arm, ...]."""
+    return np.asarray(sum(arm_variances[arm] / (propensity if arm else 1 - propensity) for arm in target.arms))
+
+
+def arm_numerator(
+    rho: np.ndarray, rho_phi: np.ndarray, plugins: np.ndarray, treatment: np.ndarray, arm: int
+) -> np.ndarray:
+    """One arm's ρφ in the population of a difference, from that one's ρ and ρφ and each arm's plug-in [arm, row].
+
+    The difference's correction to the plug-in comes from the patient's own arm alone.
+    """
+    correction = (rho_phi - rho * (plugins[1] - plugins[0])) * (2 * arm - 1)
+    return np.asarray(rho * plugins[arm] + (treatment == arm) * correction)
 
 
 def plugin_value(grid: Grid, event_hazard: np.ndarray, target: Target, horizon: float) -> np.ndarray:

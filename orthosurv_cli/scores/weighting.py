@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.scores.target import AMONG_ARM
 
 # Rows of a point [5, row]: the arguments of f. Curves are taken just before the horizon.
 PI, S1, S0, G1, G0 = range(5)
@@ -17,6 +18,10 @@ class Weighting(Protocol):
     @property
     def cancels(self) -> frozenset[str]:
         """Of T, C and S, those whose probability f holds as a factor. These need no floor."""
+
+    @property
+    def arm(self) -> int | None:
+        """The one arm whose probabilities those are; None for both."""
 
     def evaluate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """f [row] and its gradient [5, row]."""
@@ -31,6 +36,8 @@ class ProductWeighting:
 
     @classmethod
     def named(cls, learner: str, arm: int | None = None) -> "ProductWeighting":
+        if learner in AMONG_ARM:
+            return cls(frozenset("T"), AMONG_ARM[learner])
         return cls(frozenset() if learner == "DR" else frozenset(learner.split("+")), arm)
 
     def evaluate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,6 +60,7 @@ class FunctionWeighting:
 
     # Five-point one-sided difference: exact for quartics, and it never leaves (0, 1].
     _STENCIL = np.array([48, -36, 16, -3]) / 12
+    arm = None
 
     def __init__(self, function: Callable[..., np.ndarray], name: str) -> None:
         self._function, self._name = function, name

@@ -28,6 +28,10 @@ class Settings(NuisanceSettings):
             raise InputError(
                 "--predictions brings finished nuisances, so no model is fitted. Drop --model and --preset."
             )
+        if self.predictions and self.repeats > 1:
+            raise InputError(
+                "--predictions brings one finished set of nuisances, which cannot be refitted. Drop --repeats."
+            )
 
 
 def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> NuisanceDescription:

@@ -9,9 +9,12 @@ from scipy.optimize import isotonic_regression
 from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.averages.caveats import welch_units
+from orthosurv_cli.inference.averages.widening import widening
 from orthosurv_cli.inference.estimate import LEVEL, Estimate, weighted_average
 from orthosurv_cli.results.summary import Band
-from orthosurv_cli.scores.orthogonal import Scorer
+from orthosurv_cli.scores.estimands import SURVIVAL
+from orthosurv_cli.scores.orthogonal import arm_numerator, score_variance
+from orthosurv_cli.scores.repeats import MeanScorer
 from orthosurv_cli.scores.target import Target
 from orthosurv_cli.scores.weighting import ProductWeighting
 
@@ -19,7 +22,9 @@ _DRAWS = 10_000
 _LEAST_COUNT = 5  # events so far, and patients at risk: with fewer a normal band does not hold
 
 
-def curve_scores(scorer: Scorer, treatment: np.ndarray, target: Target, learner: str, times: np.ndarray) -> np.ndarray:
+def curve_scores(
+    scorer: MeanScorer, treatment: np.ndarray, target: Target, learner: str, times: np.ndarray
+) -> np.ndarray:
     """[4, row, time]: ρ, then ρφ for survival under control, for survival under treatment and for the target.
 
     The learner is DR or T, whose weights do not change with time, so that a curve has one population.
@@ -27,21 +32,35 @@ def curve_scores(scorer: Scorer, treatment: np.ndarray, target: Target, learner:
     weighting, columns = ProductWeighting.named(learner), []
     for time in times:
         both = scorer.scores(Target(), weighting, time)
-        # The difference's correction to the plug-in comes from the patient's own arm alone.
-        correction = (both.rho_phi - both.rho * both.plugin) * (2.0 * treatment - 1)
-        arms = [both.rho * scorer.plugin(Target(arm=arm), time) + (treatment == arm) * correction for arm in (0, 1)]
+        plugins = np.array([scorer.plugin(Target(arm=arm), time) for arm in (0, 1)])
+        arms = [arm_numerator(both.rho, both.rho_phi, plugins, treatment, arm) for arm in (0, 1)]
         own = both if target == Target() else scorer.scores(target, weighting, time)
         columns.append([both.rho, *arms, own.rho_phi])
     return np.array(columns).transpose(1, 2, 0)
 
 
+def curve_variances(scorer: MeanScorer, target: Target, times: np.ndarray) -> np.ndarray:
+    """[3, row, time]: those of the same three DR scores, as the nuisances imply them."""
+    columns = []
+    for time in times:
+        arms = scorer.arm_variances(SURVIVAL, time)
+        own = arms if target.estimand == SURVIVAL else scorer.arm_variances(target.estimand, time)
+        each = [(arms, Target(arm=0)), (arms, Target(arm=1)), (own, target)]
+        columns.append([score_variance(variances, scorer.propensity, one) for variances, one in each])
+    return np.array(columns).transpose(1, 2, 0)
+
+
 def adjusted_curves(
-    scores: np.ndarray, times: np.ndarray, cohort: Cohort, target: Target, seed: int
+    scores: np.ndarray, implied: np.ndarray, times: np.ndarray, cohort: Cohort, target: Target, seed: int
 ) -> dict[str, Band]:
-    """`control`, `treated` and `effect`, each with a band of its own, from `curve_scores`."""
+    """`control`, `treated` and `effect`, each with a band of its own, from `curve_scores`.
+
+    `implied` is [curve, time]: the standard errors that the nuisances imply.
+    """
     survival = [Target(arm=0), Target(arm=1)]
     curves = {}
-    for name, own, rho_phi in zip((*ARM_NAMES, "effect"), (*survival, target), scores[1:], strict=True):
+    each = zip((*ARM_NAMES, "effect"), (*survival, target), scores[1:], implied, strict=True)
+    for name, own, rho_phi, errors in each:
         in_arms = [cohort.treatment == arm for arm in own.arms]
         average = weighted_average(scores[0], rho_phi, cohort.unit_weight, cohort.cluster)
         average = replace(
@@ -49,11 +68,12 @@ def adjusted_curves(
             influence=np.where(_has_enough(cohort, in_arms, own, times), average.influence, np.nan),
             units=np.minimum(average.units, welch_units(in_arms, cohort.cluster)),
         )
+        average = average.widened(widening(average.std_error, errors, cohort.cluster is not None))
         critical = critical_value(average, seed)
         margin, scale = critical * average.std_error, np.array([own.scale(time) for time in times])
         lines = [average.estimate, average.estimate - margin, average.estimate + margin]
         if own in survival:
-            lines = _non_increasing(*lines)
+            lines = _non_increasing(*_on_logit_scale(*lines))
         estimate, low, high = np.clip(lines, own.bounds[0] * scale, own.bounds[1] * scale).tolist()
         curves[name] = Band(
             estimate=estimate,
@@ -88,6 +108,14 @@ def _has_enough(cohort: Cohort, in_arms: list[np.ndarray], target: Target, times
     so_far = np.searchsorted(events, times, side="left" if target.estimand.is_area else "right")
     at_risk = [own.sum() - np.searchsorted(np.sort(cohort.time[own]), times) for own in in_arms]
     return np.asarray(np.min([so_far, *at_risk], axis=0) >= _LEAST_COUNT)
+
+
+def _on_logit_scale(estimate: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
+    """Near 1, a curve that is too high by chance also has too small a standard error. This scale undoes that."""
+    is_inside = (estimate > 0) & (estimate < 1)
+    inside = np.where(is_inside, estimate, 0.5)
+    ends = [special.expit(special.logit(inside) + (end - estimate) / (inside * (1 - inside))) for end in (low, high)]
+    return [estimate, *np.where(is_inside, ends, [low, high])]
 
 
 def _non_increasing(estimate: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:

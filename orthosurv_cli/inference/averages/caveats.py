@@ -8,18 +8,20 @@ import numpy as np
 
 from orthosurv_cli.base.notices import Notice, notice
 from orthosurv_cli.base.thresholds import FEW_AT_RISK, FEW_CLUSTERS, FEW_EVENTS, FEW_UNITS, MANY_FLOORED
+from orthosurv_cli.inference.averages.widening import implied_error, widening, with_spread_of_repeats
 from orthosurv_cli.inference.estimate import Estimate, weighted_average
 from orthosurv_cli.inference.learner_scores import LearnerScores
 from orthosurv_cli.inference.overlap.chances import is_low, least_chance, share_below
 from orthosurv_cli.results.caveats import CAVEATS, DOUBTS, NO_INTERVAL
 from orthosurv_cli.results.diagnosis import LearnerSupport
 from orthosurv_cli.results.summary import Average, ProjectionTerm, Subgroup
+from orthosurv_cli.scores.target import AMONG_ARM
 
 _DOMINANT_SHARE = 0.5
 
 
 def checked_average(scores: LearnerScores, rows: np.ndarray | None = None) -> tuple[Estimate, list[str]]:
-    """The average over all or some rows, stripped of what its caveats say cannot be trusted."""
+    """The average over all or some rows, with an interval that is widened or withheld where it would be too narrow."""
     cohort = scores.cohort
     weight = cohort.unit_weight if rows is None else cohort.unit_weight * rows
     average = weighted_average(scores.rho, scores.rho_phi, weight, cohort.cluster)
@@ -27,13 +29,23 @@ def checked_average(scores: LearnerScores, rows: np.ndarray | None = None) -> tu
     if not all(own.any() for own in in_arms):
         return Estimate(np.full(1, np.nan), np.full_like(average.influence, np.nan), np.zeros(1)), ["empty_arm"]
     average = replace(average, units=np.minimum(average.units, welch_units(in_arms, cohort.cluster)))
+    if scores.repeats:
+        each = [weighted_average(*parts, weight).estimate for parts in scores.repeats]
+        average = with_spread_of_repeats(average, np.array(each))
     found = _count_caveats(scores, in_arms) | _weight_caveats(scores, weight) | _estimate_caveats(scores, average)
     # The first reason for having no interval explains the later ones, and makes doubts about it moot.
     for caveat in NO_INTERVAL:
         if found.get(caveat):
             remaining = [name for name in ("treatment_overlap", "censoring_overlap", "out_of_range") if found[name]]
             return without_interval(average), [caveat, *remaining]
-    return average, [caveat for caveat in DOUBTS if found.get(caveat)]
+    factor = widening(average.std_error, implied_std_error(scores, weight), cohort.cluster is not None)
+    return average.widened(factor), [caveat for caveat in DOUBTS if found.get(caveat)]
+
+
+def implied_std_error(scores: LearnerScores, weight: np.ndarray) -> float:
+    if scores.variance is None:
+        return np.nan
+    return implied_error(weight * scores.f, scores.variance, scores.target.scale(scores.horizon))
 
 
 def without_interval(estimate: Estimate) -> Estimate:
@@ -81,16 +93,21 @@ def of_parts(
 ) -> list[Notice]:
     """At most one notice, for the caveats that named subgroups or terms have beyond those of their average."""
     known = {(line.learner, line.horizon): line.caveats for line in averages}
+    has_several = len({line.learner for _, line in parts}) > 1
     found = []
     for caveat in CAVEATS:
-        affected = [
-            (name, line.horizon)
-            for name, line in parts
-            if caveat in line.caveats and caveat not in known[line.learner, line.horizon]
+        horizons_of: dict[tuple[str, str], list[float]] = {}
+        for name, line in parts:
+            if caveat in line.caveats and caveat not in known[line.learner, line.horizon]:
+                horizons_of.setdefault((line.learner, name), []).append(line.horizon)
+        # Parts are named together only where the same is true of each.
+        alike: dict[tuple[str, tuple[float, ...]], list[str]] = {}
+        for (learner, name), horizons in horizons_of.items():
+            alike.setdefault((learner, tuple(horizons)), []).append(name)
+        found += [
+            {"caveat": caveat, "names": names, "horizons": horizons, "learner": learner if has_several else None}
+            for (learner, horizons), names in alike.items()
         ]
-        if affected:
-            names, horizons = (list(dict.fromkeys(column)) for column in zip(*affected, strict=True))
-            found.append({"caveat": caveat, "names": names, "horizons": horizons})
     return [notice(code, found=found, **facts)] if found else []
 
 
@@ -122,7 +139,10 @@ def _weight_caveats(scores: LearnerScores, weight: np.ndarray) -> dict[str, bool
         "floored": bool(mass @ scores.floored > MANY_FLOORED * mass.sum()),
     }
     for kind in ("treatment", "censoring"):
-        chance = least_chance(scores.point, kind, scores.target)
+        target = scores.target
+        if kind == "treatment" and scores.learner in AMONG_ARM:  # their own arm needs no weights
+            target = replace(target, arm=1 - AMONG_ARM[scores.learner])
+        chance = least_chance(scores.point, kind, target)
         # A weighting that has moved away from those with a low chance is the remedy, not the problem.
         found[f"{kind}_overlap"] = bool(
             mass.any() and is_low(chance, mass) and share_below(chance, mass) > share_below(chance, weight) / 2

@@ -11,7 +11,7 @@ from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.inference.averages.caveats import lacks_interval, of_term, without_interval
 from orthosurv_cli.inference.estimate import Estimate, unit_totals
 from orthosurv_cli.inference.learner_scores import LearnerScores
-from orthosurv_cli.results.summary import ProjectionTerm
+from orthosurv_cli.results.summary import Average, ProjectionTerm
 from orthosurv_cli.scores.efficiency import LEAST_CURVATURE
 
 MAX_TERMS = 50
@@ -108,12 +108,13 @@ def project(
     return Estimate(beta @ design.to_own_units, influence @ design.to_own_units, units)
 
 
-def projection_terms(scores: LearnerScores, design: Design, of_average: list[str]) -> list[ProjectionTerm] | None:
-    """`project` as lines of results. `of_average` are the caveats of the same scores' average."""
+def projection_terms(scores: LearnerScores, design: Design, average: Average) -> list[ProjectionTerm] | None:
+    """`project` as lines of results. They share the caveats of the same scores' average, and its widening."""
     slopes = project(design, (scores.f, scores.rho, scores.rho_phi), scores.cohort.unit_weight, scores.cohort.cluster)
     if slopes is None:
         return None
-    slopes = without_interval(slopes) if lacks_interval(of_average) else slopes
+    of_average, factor = average.caveats, average.std_error / average.sample_std_error
+    slopes = without_interval(slopes) if lacks_interval(of_average) else slopes.widened(factor)
     return [
         ProjectionTerm(
             **scores.key, **term, **record, p_value=p_value, caveats=of_term(of_average, record["std_error"], units)

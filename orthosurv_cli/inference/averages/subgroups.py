@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from orthosurv_cli.inference.averages.caveats import can_be_tested, checked_average
+from orthosurv_cli.base.thresholds import FEW_EVENTS, FEW_UNITS
+from orthosurv_cli.inference.averages.caveats import checked_average
 from orthosurv_cli.inference.estimate import Estimate
 from orthosurv_cli.inference.groups import Groups
 from orthosurv_cli.inference.learner_scores import LearnerScores
@@ -12,7 +13,7 @@ from orthosurv_cli.results.summary import Subgroup, SubgroupTest
 
 def subgroup_averages(scores: LearnerScores, covariate: str, groups: Groups) -> tuple[list[Subgroup], SubgroupTest]:
     """A line for each group, and the test over those that have enough data."""
-    cohort, lines, tested = scores.cohort, [], []
+    cohort, lines, tested = scores.cohort, [], {}
     for code, label in enumerate(groups.labels):
         rows = groups.codes == code
         average, caveats = checked_average(scores, rows)
@@ -28,11 +29,17 @@ def subgroup_averages(scores: LearnerScores, covariate: str, groups: Groups) -> 
                 caveats=caveats,
             )
         )
-        if can_be_tested(caveats):
-            tested.append(average)
-    p_value = equality_p_value(Estimate.join(tested)) if len(tested) > 1 else np.nan
+        smaller_arm = min(np.sum(rows & (cohort.treatment == arm)) for arm in scores.target.arms)
+        if lines[-1].has_interval and lines[-1].events >= FEW_EVENTS and smaller_arm >= FEW_UNITS:
+            tested[label] = average
+    p_value = equality_p_value(Estimate.join(list(tested.values()))) if len(tested) > 1 else np.nan
     return lines, SubgroupTest(
-        **scores.key, covariate=covariate, groups=len(groups), groups_tested=len(tested), p_value=p_value
+        **scores.key,
+        covariate=covariate,
+        groups=len(groups),
+        groups_tested=len(tested),
+        tested=list(tested),
+        p_value=p_value,
     )
 
 

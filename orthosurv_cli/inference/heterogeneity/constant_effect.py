@@ -1,54 +1,112 @@
-"""A test of whether the effect is the same for everybody, at each horizon and at all of them together."""
+"""A test of whether the effect is the same for everybody, at each horizon and at all of them together.
+
+A test that learns a pattern on some rows and checks it on others depends on the split. This one splits nothing: it
+averages the evidence over a fixed list of patterns, on all rows. Under a constant effect a residual score is as likely
+to have the other sign, so flipping signs at random gives the average's distribution, however the patterns overlap.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
-from orthosurv_cli.inference.estimate import Estimate
+from orthosurv_cli.base.thresholds import FEW_UNITS
+from orthosurv_cli.inference.heterogeneity.patterns import Patterns
 from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
 
-_FLEXIBLE_SHARE = 0.1  # of the test's level; the rest goes to the sequential part
-_LARGEST_Z = 37.0  # past this a normal tail underflows
+# Each family of patterns: its share of the prior, and the prior variance of the z-score of a pattern that is real.
+# The more patterns a family has, the stronger one must be to stand out.
+_FAMILIES = {"line": (2, 9.0), "shape": (2, 9.0), "pair": (2, 12.0), "risk": (1, 4.0), "proportional": (2, 4.0)}
+_MANY_LINES = (2, 12.0)  # all covariates together, each with a small part in this total
+_FLIPS = 3999
+_MOST_GROUPS = 1000  # units are flipped in this many groups
+_CHUNK_ROWS = 8192
+_IMPLIED_SHARE = 0.9  # a variance is taken as at least this much of what the nuisances imply
 
 
-def z_scores(yardsticks: Sequence[Yardstick], variance: np.ndarray, prediction: np.ndarray) -> np.ndarray:
-    """[horizon + 1]: whether the effect rises with predictions [row, horizon] made without these rows.
+def p_values(
+    yardsticks: Sequence[Yardstick], variance: np.ndarray, prognosis: np.ndarray | None, patterns: Patterns, seed: int
+) -> np.ndarray:
+    """[horizon + 1]: the last is for all together. NaN where there is nothing to test.
 
-    The last entry pools the horizons. Each is standard normal under a constant effect, and NaN
-    where there is nothing to test. `variance` is that of the DR score as the nuisances imply it.
+    `variance` is that of the DR score as the nuisances imply it, and `prognosis` the held-out outcome from 0 to 1,
+    averaged over the arms. Both are [row, horizon].
     """
-    parts, implied, emphasis = [], np.zeros(len(yardsticks)), np.zeros(len(yardsticks))
-    for index, yardstick in enumerate(yardsticks):
-        departure = yardstick.centred(prediction[:, index], np.zeros(len(prediction), int))
-        parts.append(yardstick.average(departure * yardstick.residual))
-        share = yardstick.mass / max(yardstick.mass.sum(), 1e-300)
-        implied[index] = np.sqrt(np.sum((share * departure) ** 2 * variance[:, index]))
-        if implied[index] > 0 and np.isfinite(parts[-1].std_error[0]):
-            emphasis[index] = share @ departure**2 / implied[index] ** 2  # the predicted signal, over its variance
-    if not emphasis.any():
+    rng, cluster = np.random.default_rng([seed, 12]), yardsticks[0].cluster
+    unit = np.arange(len(variance)) if cluster is None else cluster
+    if unit.max() + 1 < FEW_UNITS:
         return np.full(len(yardsticks) + 1, np.nan)
-    each = Estimate.join(parts)
-    # Where few rows were followed to a horizon, the scores lack their rare large values and look too steady.
-    observed, errors = np.nan_to_num(each.std_error), np.fmax(each.std_error, implied)
-    pooled = each.combined(emphasis[:, None])
-    pooled_error = pooled.std_error * (emphasis @ errors) / (emphasis @ observed)
-    both = Estimate.join([each, pooled])
-    t = both.estimate / np.append(np.where(emphasis > 0, errors, np.nan), pooled_error)
-    return np.asarray(np.sign(t) * np.minimum(-special.ndtri(special.stdtr(both.freedom, -np.abs(t))), _LARGEST_Z))
+    group = (rng.permutation(unit.max() + 1) % _MOST_GROUPS)[unit]
+    flips = rng.choice(np.array([-1, 1], np.float32), (_FLIPS, group.max() + 1))
+
+    pull = np.column_stack([stick.weight * stick.residual for stick in yardsticks])
+    mass = np.column_stack([stick.mass for stick in yardsticks])
+    implied = mass**2 * variance
+    direction = np.sign([stick.level.estimate[0] for stick in yardsticks])
+    size = np.maximum(np.sqrt(np.maximum(np.sum(pull**2, axis=0), implied.sum(axis=0))), 1e-300)
+    pull, mass, implied = pull / size, mass / size, implied / size**2
+    if len(yardsticks) > 1:  # a pattern that lasts shows best in the sum over horizons
+        total = pull.sum(axis=1)
+        inflation = (total @ total) / max(np.sum(pull**2), 1e-300)
+        pull, mass = np.column_stack([pull, total]), np.column_stack([mass, mass.sum(axis=1)])
+        implied = np.column_stack([implied, implied.sum(axis=1) * inflation])
+        direction = np.append(direction, np.sign(direction.sum()))
+        prognosis = None if prognosis is None else np.column_stack([prognosis, prognosis.mean(axis=1)])
+
+    evidence = []
+    for index, parts in enumerate(zip(pull.T, mass.T, implied.T, strict=True)):
+        own = patterns if prognosis is None else patterns.with_prognosis(prognosis[:, index], direction[index])
+        evidence.append(_evidence(*_pulls(own, *parts, group), own.families, flips))
+    each = np.array(evidence[: len(yardsticks)])
+    overall = np.logaddexp(special.logsumexp(each, axis=0) - np.log(len(each)), evidence[-1]) - np.log(2)
+    return np.array([_p_value(line) for line in (*each, overall)])
 
 
-def p_values(sequential: np.ndarray, flexible: np.ndarray | None) -> np.ndarray:
-    """One-sided, from `z_scores` of blocks ranked by earlier blocks and, if any, of folds ranked by all other folds.
+def _pulls(
+    patterns: Patterns, pull: np.ndarray, mass: np.ndarray, implied: np.ndarray, group: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """[group, pattern]: the residual scores times each centred pattern. And the implied variance of their totals."""
+    groups, count = group.max() + 1, len(patterns.families)
+    sums, moments = np.zeros((groups, count)), np.zeros((3, count))
+    for start in range(0, len(pull), _CHUNK_ROWS):
+        rows = slice(start, start + _CHUNK_ROWS)
+        values = patterns.values(rows)
+        sums += sparse.csr_array((pull[rows], (group[rows], np.arange(len(values)))), (groups, len(values))) @ values
+        moments += [mass[rows] @ values, implied[rows] @ values, implied[rows] @ values**2]
+    centre = moments[0] / mass.sum()
+    variance = moments[2] - 2 * centre * moments[1] + centre**2 * implied.sum()
+    return sums - np.bincount(group, pull)[:, None] * centre, variance
 
-    Each block's z is standard normal whatever came before, so their sum with fixed weights is too. The
-    folds' are dependent, but a mean of standard normals exceeds t with chance under e (1 − Φ(t)) whatever
-    their dependence. Bonferroni's inequality joins the two.
-    """
-    weights = np.sqrt(np.arange(1, len(sequential) + 1))  # later blocks have the better models
-    p = special.ndtr(-weights @ np.nan_to_num(sequential) / np.linalg.norm(weights))
-    is_tested = np.isfinite(sequential).any(axis=0)
-    if flexible is not None:
-        bound = np.e * special.ndtr(-np.nan_to_num(flexible).mean(axis=0))
-        p = np.minimum(np.minimum(p / (1 - _FLEXIBLE_SHARE), bound / _FLEXIBLE_SHARE), 1)
-    return np.where(is_tested, np.maximum(p, 1e-300), np.nan)
+
+def _evidence(pulls: np.ndarray, implied: np.ndarray, families: np.ndarray, flips: np.ndarray) -> np.ndarray:
+    """[1 + flip]: the log Bayes factor against a constant effect, of the data and of each flip of them."""
+    seen = np.sum(pulls**2, axis=0)
+    varies = seen > 1e-12
+    scaled, families = (pulls[:, varies] / np.sqrt(seen[varies])).astype(np.float32), families[varies]
+    # Among few events, or few of one arm, the scores lack their rare large values and look too steady.
+    steadiness = np.sqrt(seen[varies] / np.maximum(seen[varies], _IMPLIED_SHARE * implied[varies]))
+    z = np.vstack([scaled.sum(axis=0) * steadiness, flips @ scaled], dtype=np.float32)
+    factors = [np.full(len(z), -np.inf)]
+    for name, (share, spread) in _FAMILIES.items():
+        if (own := z[:, families == name]).size:
+            logs = own**2 * np.float32(spread / (1 + spread) / 2)
+            if name == "proportional":  # its sign is that of the average
+                logs = logs + np.log(2) + special.log_ndtr(own * np.sqrt(spread / (1 + spread)))
+            peak = logs.max(axis=1)
+            mean = peak + np.log(np.exp(logs - peak[:, None]).mean(axis=1))
+            factors.append(np.log(share) + mean - np.log1p(spread) / 2)
+    if (lines := scaled[:, families == "line"]).size:
+        sizes, directions = np.linalg.eigh((lines.T @ lines).astype(float))
+        spread, turned = _MANY_LINES[1] / len(sizes), z[:, families == "line"] @ directions
+        gain = turned**2 @ (spread / (1 + spread * sizes)) - np.log1p(spread * sizes).sum()
+        factors.append(np.log(_MANY_LINES[0]) + gain / 2)
+    shares = _MANY_LINES[0] + sum(share for share, _ in _FAMILIES.values())
+    return np.asarray(special.logsumexp(factors, axis=0) - np.log(shares))
+
+
+def _p_value(evidence: np.ndarray) -> float:
+    """Past the reach of the flips, Markov's inequality takes over: such a factor has a mean of at most 1."""
+    if not np.isfinite(evidence[0]):
+        return np.nan
+    as_large = int(np.sum(evidence >= evidence[0] - 1e-5))
+    return min(as_large / len(evidence), np.exp(-min(evidence[0], 690)) if as_large == 1 else 1.0)

@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from orthosurv_cli.base.thresholds import FEW_ROWS
+from orthosurv_cli.inference.covariate_basis import basis_of
 from orthosurv_cli.inference.estimate import unit_totals
 from orthosurv_cli.inference.learner_scores import LearnerScores
 from orthosurv_cli.results.summary import Importance
 
 _FALSE_ALARMS = 0.05
-_DEGREE = 3
-_MOST_LEVELS = 20
 
 
 def importance(by_horizon: Sequence[LearnerScores], covariates: pd.DataFrame) -> list[Importance]:
@@ -25,7 +23,7 @@ def importance(by_horizon: Sequence[LearnerScores], covariates: pd.DataFrame) ->
     """
     alone: list[dict[str, tuple[float, float]]] = [{} for _ in by_horizon]
     for name, values in covariates.items():
-        if (basis := _basis(values)).shape[1]:
+        if (basis := basis_of(values)).shape[1]:
             for results, scores in zip(alone, by_horizon, strict=True):
                 results[str(name)] = _variation(scores, basis, [])
     lines = []
@@ -35,7 +33,7 @@ def importance(by_horizon: Sequence[LearnerScores], covariates: pd.DataFrame) ->
             looks = len(results) * len(by_horizon)
             p_value, rank, explained_by = min(np.exp(log_p) * looks, 1.0), None, []
             if p_value < _FALSE_ALARMS:
-                basis = _basis(covariates[name])
+                basis = basis_of(covariates[name])
                 if np.exp(_variation(scores, basis, list(ranked.values()))[0]) * looks < _FALSE_ALARMS:
                     ranked[name], rank = basis, len(ranked) + 1
                 else:
@@ -52,18 +50,6 @@ def importance(by_horizon: Sequence[LearnerScores], covariates: pd.DataFrame) ->
                 )
             )
     return lines
-
-
-def _basis(values: pd.Series) -> np.ndarray:
-    """A cubic in a number's rank, or indicators of frequent levels; and one for being missing."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        counts = values.value_counts(sort=False).nlargest(_MOST_LEVELS)
-        columns = [(values == level).to_numpy(float) for level in counts.index[counts >= FEW_ROWS // 3]]
-    else:
-        rank = (2 * values.rank(pct=True) - 1).fillna(0).to_numpy()
-        columns = [rank**power for power in range(1, min(_DEGREE, values.nunique() - 1) + 1)]
-    columns = [column for column in [*columns, values.isna().to_numpy(float)] if np.ptp(column) > 0]
-    return np.array(columns).reshape(len(columns), len(values)).T
 
 
 def _variation(scores: LearnerScores, basis: np.ndarray, adjusted_for: list[np.ndarray]) -> tuple[float, float]:

@@ -1,21 +1,21 @@
-"""A treatment rule of at most two questions, and its value on rows that did not choose it."""
+"""Learning a treatment rule of at most two questions, and the questions that set apart those without support."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.inference.estimate import weighted_average
 from orthosurv_cli.inference.heterogeneity.policy_conditions import BINS, Condition, Ladder, ladders
 from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
-from orthosurv_cli.results.evaluation import RuleLeaf, RuleValue
 
 _MAX_LADDERS = 24
 _SMALLEST_LEAF = 0.05  # of the population
 _FEWEST_LEAF_ROWS = 20
 _SPLIT_COST = 0.5  # in standard errors of the total score
 _EVENTS_FOR_EQUAL_SAY = 1000
+_COST_OF_NO_SUPPORT = 2  # advising a patient without support is as bad as leaving this many others unadvised
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,17 @@ class Leaf:
 
     def holds(self, covariates: pd.DataFrame) -> np.ndarray:
         return np.all([np.ones(len(covariates), bool), *(one.holds(covariates) for one in self.conditions)], axis=0)
+
+    def within(self, region: Sequence[Condition]) -> "Leaf":
+        """With these conditions first. Two that one can stand for become that one."""
+        joined: list[Condition] = []
+        for condition in (*region, *self.conditions):
+            alike = next((at for at, one in enumerate(joined) if len(_simplified(one, condition)) == 1), None)
+            if alike is None:
+                joined.append(condition)
+            else:
+                (joined[alike],) = _simplified(joined[alike], condition)
+        return Leaf(tuple(joined), self.treat)
 
     def __str__(self) -> str:
         return " and ".join(map(str, self.conditions)) or "everybody"
@@ -59,28 +70,27 @@ def learn_rule(
     return rule
 
 
-def rule_value(rule: list[Leaf], covariates: pd.DataFrame, yardstick: Yardstick) -> RuleValue:
-    """The mean gain over treating none and over treating all, and the effect in each leaf, on these rows."""
-    members = np.column_stack([leaf.holds(covariates) for leaf in rule])
-    treated = members[:, [leaf.treat for leaf in rule]].any(axis=1)
-    gains = yardstick.average(
-        np.column_stack([treated, treated - 1.0, np.ones(len(members))]) * yardstick.rho_phi[:, None]
-    )
-    rho, rho_phi = (members * part[:, None] for part in (yardstick.rho, yardstick.rho_phi))
-    effects = weighted_average(rho, rho_phi, yardstick.weight, yardstick.cluster).records()
-    share = yardstick.mass / max(yardstick.mass.sum(), 1e-300)
-    against_none, against_all, all_against_none = gains.intervals()
-    return RuleValue(
-        leaves=[
-            RuleLeaf(**effect, who=str(leaf), treat=leaf.treat, conditions=leaf.conditions, share=share @ own)
-            for leaf, own, effect in zip(rule, members.T, effects, strict=True)
-        ],
-        treated_share=share @ treated,
-        beats_both=against_none.ci_low > 0 and against_all.ci_low > 0,
-        against_none=against_none,
-        against_all=against_all,
-        all_against_none=all_against_none,
-    )
+def supported_region(covariates: pd.DataFrame, rows: np.ndarray, is_supported: np.ndarray) -> tuple[Leaf, list[Leaf]]:
+    """At most two conditions that supported rows mostly meet and others seldom; and the leaves that they cut off."""
+    kept: tuple[Condition, ...] = ()
+    cut_off: list[Leaf] = []
+    least_gain = _SMALLEST_LEAF * len(rows)
+    for _ in range(2):
+        gain, best = least_gain, None
+        worth = np.where(is_supported[rows], 1, -_COST_OF_NO_SUPPORT)
+        for ladder in (one for _, column in covariates.items() for one in ladders(column, rows, worth) if one.splits):
+            below = np.cumsum(np.bincount(ladder.bins, worth, len(ladder.splits)))[: len(ladder.splits)]
+            for side, removed in enumerate((below, worth.sum() - below)):
+                if -removed.min() > gain:
+                    split = ladder.splits[int(removed.argmin())]
+                    gain, best = -removed.min(), (split[side], split[1 - side])
+        if best is None:
+            break
+        cut_off.append(Leaf((best[0],), False).within(kept))
+        kept = Leaf((best[1],), False).within(kept).conditions
+        if not len(rows := rows[best[1].holds(covariates.iloc[rows])]):
+            break
+    return Leaf(kept, False), cut_off
 
 
 def _promise(ladder: Ladder, reward: np.ndarray) -> float:

@@ -1,11 +1,12 @@
 """Out-of-fold predictions against orthogonal scores at one horizon: their loss and their calibration."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from orthosurv_cli.inference.estimate import Estimate, weighted_average
+from orthosurv_cli.inference.learner_scores import LearnerScores
 
 # Fold k's model learnt from fold l's outcomes and the reverse, so where there is little signal each pair of
 # rows enters a pooled statistic twice. For a linear smoother that doubles the variance; with signal it adds less.
@@ -22,6 +23,10 @@ class Yardstick:
     rho_phi: np.ndarray
     weight: np.ndarray
     cluster: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, scores: LearnerScores) -> "Yardstick":
+        return cls(scores.f, scores.rho, scores.rho_phi, scores.cohort.unit_weight, scores.cohort.cluster)
 
     def __getitem__(self, rows: np.ndarray) -> "Yardstick":
         cluster = None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1]
@@ -63,7 +68,7 @@ def _departure(prediction: np.ndarray, level: np.ndarray) -> np.ndarray:
 
 
 def widened(estimate: Estimate) -> Estimate:
-    return replace(estimate, influence=estimate.influence * CROSS_FOLD_WIDENING)
+    return estimate.widened(CROSS_FOLD_WIDENING)
 
 
 def excess_loss(yardstick: Yardstick, prediction: np.ndarray, folds: np.ndarray) -> Estimate:

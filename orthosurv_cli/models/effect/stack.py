@@ -17,7 +17,6 @@ _PRIOR_COUNTS = {"constant": 0.3, "plugin": 1.2, "lightgbm": 1.0, "splines": 0.4
 _PRIOR_COUNTS_WITHOUT_PLUGIN = {"constant": 0.3, "lightgbm": 0.8, "splines": 1.2, "linear": 0.4}
 _DRAWS = 4000
 _NEGLIGIBLE_WEIGHT = 0.005
-_LEVEL_DOUBT = 3.0  # the levels' squared z-score at which half of their gap is believed
 
 
 @dataclass(frozen=True)
@@ -54,9 +53,9 @@ def stack(problem: EffectProblem, candidates: dict[str, Fit], plugin: np.ndarray
 
     out_of_fold = np.empty(len(folds))
     for fold in range(problem.fold_count):
-        mix = _mix(problem, folds != fold, matrix, draws, plugin)
+        mix = _mix(problem, folds != fold, matrix, draws)
         out_of_fold[folds == fold] = mix.level + mix.weights @ matrix[:, folds == fold]
-    mix = _mix(problem, np.ones(len(folds), bool), matrix, draws, plugin)
+    mix = _mix(problem, np.ones(len(folds), bool), matrix, draws)
 
     shares = dict(zip(shapes, map(float, mix.weights), strict=True))
     weights = shares | ({} if plugin is None else {"plugin": shares["plugin"] + shares["lightgbm"]})
@@ -80,9 +79,7 @@ def _draws(counts: tuple[float, ...]) -> np.ndarray:
     return np.random.default_rng(0).dirichlet(counts, _DRAWS)
 
 
-def _mix(
-    problem: EffectProblem, rows: np.ndarray, shapes: np.ndarray, draws: np.ndarray, plugin: np.ndarray | None
-) -> _Mix:
+def _mix(problem: EffectProblem, rows: np.ndarray, shapes: np.ndarray, draws: np.ndarray) -> _Mix:
     level, f, shapes = problem.constant(rows), problem.f[rows], shapes[:, rows]
     noise = problem.noise(level)
     curvature = safe_curvature((shapes * problem.rho[rows]) @ shapes.T, (shapes * f) @ shapes.T)
@@ -93,8 +90,4 @@ def _mix(
     weights = likelihood @ draws / (likelihood.sum() + len(draws) * np.exp(-peak))
     weights[weights < _NEGLIGIBLE_WEIGHT] = 0
     weights[0] = 1 - weights[1:].sum()
-    if plugin is not None and f.sum() > 0:
-        # The plug-in's level is the less noisy; the orthogonal one takes over as they clearly disagree.
-        gap = level - float(np.average(plugin[rows], weights=f))
-        level -= gap / (1 + gap**2 * f.sum() / (_LEVEL_DOUBT * noise))
     return _Mix(level, weights)

@@ -44,6 +44,15 @@ class Blend:
         """Takes the results of `tasks` off the iterator."""
         return np.asarray(sum(np.float32(self.weights[back_end]) * next(scores) for back_end in self.models))
 
+    @classmethod
+    def pooled(cls, repeats: list["Blend"]) -> "Blend":
+        """For new rows only: each back end has the models of all repeats that use it, and its mean weight."""
+        names = list(dict.fromkeys(name for blend in repeats for name in blend.models))
+        return cls(
+            {name: [model for blend in repeats for model in blend.models.get(name, [])] for name in names},
+            {name: sum(blend.weights.get(name, 0.0) for blend in repeats) / len(repeats) for name in names},
+        )
+
     def parameters(self) -> Parameters:
         stored = {}
         for back_end, models in self.models.items():

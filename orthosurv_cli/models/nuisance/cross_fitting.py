@@ -59,22 +59,22 @@ class CrossFit:
             blended[name] = self.blends[name].combine(scores[back_end] for back_end in weights)
         self._whole_scores = blended if len(rows) == len(self._folds) else None
 
-    def out_of_fold(self) -> Iterator[tuple[slice, dict[str, np.ndarray]]]:
+    def out_of_fold(self, names: list[str]) -> Iterator[tuple[slice, dict[str, np.ndarray]]]:
         """Scores [arm, step, row] for consecutive chunks of rows."""
         total = len(self._folds)
         if self._whole_scores is not None:
-            yield slice(0, total), self._whole_scores
+            yield slice(0, total), {name: self._whole_scores[name] for name in names}
             return
         chunks = [slice(start, min(start + self._chunk_rows, total)) for start in range(0, total, self._chunk_rows)]
         results = self._workers.map(
             task
             for rows in chunks
-            for name, blend in self.blends.items()
-            for task in blend.tasks(self._problems[name].features.x[rows], self._folds[rows])
+            for name in names
+            for task in self.blends[name].tasks(self._problems[name].features.x[rows], self._folds[rows])
         )
         with progress("Predicting held-out rows", len(chunks)) as advance:
             for rows in chunks:
-                yield rows, {name: blend.combine(results) for name, blend in self.blends.items()}
+                yield rows, {name: self.blends[name].combine(results) for name in names}
                 advance()
 
     def _fit_models(self) -> dict[str, dict[str, list[Parameters]]]:

@@ -5,9 +5,16 @@ from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.base.phrases import counted, listed, quoted, quoted_list
 from orthosurv_cli.cohort.indicators import COMPETING_EVENTS
 from orthosurv_cli.reporting.notices.templates import Sentence, filled
+from orthosurv_cli.reporting.numbers import p_value
 
 _MOST_COLUMNS = 30
-_LEAVE_OUT = "leave it out unless it was known before treatment."
+_LEAVE_OUT = "leave it out of {--covariates}, or name it in {--baseline} if it was known before treatment."
+_LATER = "{column:quoted} may have been measured after treatment started: "
+_WHO_LACKS_IT = {
+    "early": "nearly all who left follow-up first lack it",
+    "more_events": "those who lack it have the event at over twice the rate of the others",
+    "fewer_events": "those who lack it have the event at under half the rate of the others",
+}
 
 
 def _merged_spellings(notice: Notice) -> str:
@@ -55,6 +62,21 @@ def _likely_categories(notice: Notice) -> str:
         "the differences between those groups are not adjusted for.",
         notice,
         found=found,
+    )
+
+
+def _missing_follows_outcome(notice: Notice) -> str:
+    sign = _WHO_LACKS_IT[notice.facts["sign"]]
+    return filled(_LATER + sign + ". Adjusting for it would then bias the effect: " + _LEAVE_OUT, notice)
+
+
+def _predicts_the_arm(notice: Notice) -> str:
+    return filled(
+        _LATER + "it differs between the arms by more than randomisation explains ({p}). Adjusting for it would then "
+        "hide the effect. Leave it out of {--covariates}, unless the chance of treatment depended on it: then name it "
+        "in {--baseline}.",
+        notice,
+        p=p_value(notice.facts["p_value"]),
     )
 
 
@@ -140,7 +162,11 @@ _COVARIATES: dict[str, Sentence] = {
     "{levels:,} levels it adjusts for little: split it into two columns.",
     "only_missingness": "{column:quoted} has one value, so all that it says is whether it is missing.",
     "named_like_outcome": "{column:quoted} is named like an outcome. A covariate that arose after treatment started "
-    "biases the effect: leave it out unless it was known by then.",
+    "biases the effect: " + _LEAVE_OUT,
+    "within_follow_up": _LATER + "it stays within each row's own follow-up time, as a time on treatment does. "
+    "Adjusting for it would then bias the effect: " + _LEAVE_OUT,
+    "missing_follows_outcome": _missing_follows_outcome,
+    "predicts_the_arm": _predicts_the_arm,
     "implies_event": "{column:quoted} looks like a later outcome: all {rows:,} rows in which it is {value:quoted} "
     "have the event. Adjusting for it biases the effect: " + _LEAVE_OUT,
     "gives_follow_up": "{column:quoted} looks like a later outcome: less {earlier:quoted}, it gives the follow-up "
@@ -149,8 +175,8 @@ _COVARIATES: dict[str, Sentence] = {
     "Leave it out unless it is a measurement.",
     "equals_follow_up": "{column:quoted} looks like a later outcome: it equals the follow-up time in {share:.0%} of "
     "rows. Adjusting for it biases the effect: " + _LEAVE_OUT,
-    "follows_follow_up": "{column:quoted} follows the follow-up time closely (rank correlation {correlation:.2f}). "
-    + _LEAVE_OUT.capitalize(),
+    "follows_follow_up": "{column:quoted} follows the follow-up time closely (rank correlation {correlation:.2f}): "
+    + _LEAVE_OUT,
     "gives_away_treatment": "{column:quoted} gives away the treatment in every row, so the arms do not overlap. Leave "
     "it out if it describes the treatment; if it is a confounder, no effect can be estimated.",
 }

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.base.phrases import at_horizons, listed, number
@@ -37,7 +36,7 @@ def _who_lacks_overlap(facts: dict[str, Any]) -> str:
         treated = f", {driver.treated:,} of them treated" if kind == "treatment" else ""
         text += (
             f" The covariate behind it is {driver.covariate!r}: the share is {driver.share_low_there:.0%} where "
-            f"it is {where!r} ({driver.rows:,} patients{treated}) and {driver.share_low_elsewhere:.0%} elsewhere."
+            f"it is {where!r} ({driver.rows:,} rows{treated}) and {driver.share_low_elsewhere:.0%} elsewhere."
         )
     return text
 
@@ -48,29 +47,11 @@ def _low_overlap(notice: Notice) -> str:
 
 def _low_overlap_in_average(notice: Notice) -> str:
     facts = notice.facts
-    sentences = [_who_lacks_overlap(facts)]
+    consequence = f"The answer is for {facts['population']}, and says little of the others."
     if facts["leaning"]:
-        sentences.append(
-            f"For such patients the {', '.join(facts['leaning'])} average rests on few of them or on the event model."
-        )
-        sentences.append(_too_narrow(facts.get("understated")))
-    else:
-        sentences.append(
-            f"The {', '.join(facts['asked'])} average gives such patients little weight, so says little of them."
-        )
-    if steadier := facts.get("steadier"):
-        sentences.append(f"{option('learner', steadier['learner'])} describes {steadier['population']}.")
-    return " ".join([*sentences, filled("See: {remedy}", notice)])
-
-
-def _too_narrow(errors: dict[str, Any] | None) -> str:
-    if errors is None:
-        return "Its interval can be too narrow."
-    size = "larger than the estimand's range" if errors["implied"] is None else f"of {errors['implied']:.2g}"
-    return (
-        f"Its interval is likely too narrow: at horizon {number(errors['horizon'])} the standard error is "
-        f"{errors['std_error']:.2g}, but the nuisances imply one {size}."
-    )
+        when = "" if facts["kind"] == "treatment" else f" {at_horizons(facts['leaning'])}"
+        consequence = f"For such patients the answer{when} rests on few of them, or on the event model."
+    return " ".join([_who_lacks_overlap(facts), consequence, filled("See: {remedy}", notice)])
 
 
 def _doubtful_average(notice: Notice) -> str:
@@ -83,8 +64,8 @@ def _doubtful_average(notice: Notice) -> str:
 def _unreliable(parts: str) -> Sentence:
     def sentence(notice: Notice) -> str:
         clauses = (
-            f"In {listed([repr(name) for name in one['names']], 3)} {at_horizons(one['horizons'])}, "
-            f"{CAVEATS[one['caveat']]}."
+            f"In {listed([repr(name) for name in one['names']], 3)} {at_horizons(one['horizons'])}"
+            f"{f' under learner {learner}' if (learner := one['learner']) else ''}, {CAVEATS[one['caveat']]}."
             for one in notice.facts["found"]
         )
         return " ".join([filled(f"Some {parts} are unreliable.", notice), *clauses])

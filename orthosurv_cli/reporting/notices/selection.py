@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.reporting.notices.wording import worded
+from orthosurv_cli.results.data import AFTER_TREATMENT
 
 # About one kind of overlap, the best informed first: the summary's says what it means for the answer.
 _ON_OVERLAP = ("low_overlap_in_average", "low_overlap", "extreme_propensities")
 # An outcome among the covariates or a misread column spoils every result; one that was left out has been dealt with.
-_LATER_OUTCOMES = ("equals_follow_up", "follows_follow_up", "gives_follow_up", "implies_event", "named_like_outcome")
 _MISREAD = (
     "event_against_cdisc",
     "vital_status_assumed",
@@ -19,7 +19,7 @@ _MISREAD = (
     "likely_categories",
     "likely_missing_codes",
 )
-_RANKS = dict.fromkeys((*_LATER_OUTCOMES, *_MISREAD), -1) | {"covariates_left_out": 1}
+_RANKS = dict.fromkeys((*AFTER_TREATMENT, *_MISREAD), -1) | {"covariates_left_out": 1}
 
 
 def main_notices(notices: Sequence[Notice]) -> list[Notice]:

@@ -75,7 +75,7 @@ def _learners(result: Diagnosis) -> str:
         for line in result.learners
         if line.horizon == result.horizons[-1]
     ]
-    title = f"Effective sample of {result.rows:,} patients at horizon {cell(result.horizons[-1])}"
+    title = f"Effective sample of {result.rows:,} rows at horizon {cell(result.horizons[-1])}"
     everything = by_door(command_line="--json", python="to_frame('learners')")
     title += f" ({everything} has every horizon; the variance is over all)" if len(result.horizons) > 1 else ""
     return f"{title}\n{table(['learner', 'from f', 'from ρ', 'floored', 'variance / DR', 'caveats'], lines)}"

@@ -3,6 +3,7 @@
 import math
 
 from orthosurv_cli.base.doors import option
+from orthosurv_cli.reporting.answers import judged_population, rule_in_words
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.numbers import p_value, with_interval
 from orthosurv_cli.reporting.terminal.text import cell, table
@@ -22,7 +23,7 @@ def render_one(result: Evaluation) -> str:
         sections.append("The truth is each pair's own difference, so every line includes the same irreducible noise.")
     if scope.population is None:
         return "\n\n".join(sections)
-    population = "everybody" if scope.population == "DR" else f"the {scope.population}-weighted population"
+    population = cell(judged_population(result))
     sections.append(_heterogeneity(result.heterogeneity, result.target))
     if checks := matching(result.validation, horizon=horizon):
         others = f" ({option('horizon')} shows another)" if len(result.heterogeneity) > 2 else ""
@@ -84,15 +85,23 @@ def _calibration(lines: list[CalibrationGroup]) -> str:
 
 
 def _rule(rule: Rule, population: str) -> str:
+    title = f"Whom to treat, to delay the event up to horizon {cell(rule.horizon)}"
+    if rule.is_trivial:
+        return f"{title}\n{cell(rule_in_words(rule))}"
     rows = [
-        ("treat" if leaf.treat else "do not treat", leaf.who, f"{leaf.share:.0%}", with_interval(leaf))
+        (
+            leaf.advice,
+            leaf.who,
+            f"{leaf.share_of_rows:.0%}",
+            None if leaf.why_none == "no_support" else with_interval(leaf),
+        )
         for leaf in rule.leaves
     ]
-    is_unproven = len(rows) > 1 and not rule.beats_both
-    return (
-        f"Rule that best delays the event up to horizon {cell(rule.horizon)}, for {population}: "
-        f"chosen on {rule.chosen_on:,} rows, valued on {rule.valued_on:,} others\n\n"
+    text = (
+        f"{title}: chosen on {rule.chosen_on:,} rows, valued on {rule.valued_on:,} others, for {population}\n\n"
         f"{table(['advice', 'who', 'share', 'held-out effect'], rows)}\n"
-        f"Gain over treating none: {with_interval(rule.against_none)}. "
-        f"Gain over treating all: {with_interval(rule.against_all)}."
-    ) + "\nIt is not shown to beat both, so its questions may be noise." * is_unproven
+    )
+    if rule.is_all_advised:
+        text += f"Gain over treating none: {with_interval(rule.against_none)}. "
+        text += f"Gain over treating all: {with_interval(rule.against_all)}.\n"
+    return text + cell(rule_in_words(rule))

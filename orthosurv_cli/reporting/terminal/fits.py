@@ -14,6 +14,7 @@ def render_nuisances(result: NuisanceDescription) -> str:
 
     horizons = ", ".join(f"{horizon:.12g}" for horizon in result.horizons)
     split = f"{result.folds} folds" if result.cross_fitted else "one 60/40 split"
+    split += f", {result.repeats} times (the first is shown)" * (result.repeats > 1)
     lines = [
         (fit.nuisance, f"{fit.count:,}", fit.loss, fit.baseline_loss, model(fit.nuisance))
         if fit.count

@@ -39,6 +39,7 @@ def _roles(result: Overview) -> list[str]:
         "Id": labels.id,
         "Clusters": labels.cluster and f"{result.clusters:,}, by {labels.cluster}",
         "Weights": labels.weight,
+        "Randomised": labels.randomized and "yes",
         "Known propensity": labels.propensity,
         "Joined": listed([one.file for one in result.source.joined or ()]),
         "Read as missing": listed(missing, 30),

@@ -5,17 +5,21 @@ from collections.abc import Sequence
 from typing import Any
 
 from orthosurv_cli.base.doors import option
+from orthosurv_cli.reporting import risk_words
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.terminal.text import cell, table
+from orthosurv_cli.reporting.words import groups_tested, noun_of_rows, size_of, suspicion
 from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.summary import Average, Importance, ProjectionTerm, Subgroup, Summary
+from orthosurv_cli.scores.target import AMONG_ARM
 
 _CURVE_LINES = 5
 _ESTIMATE = ["estimate", "std. error", "95% interval"]
 
 
-def render(result: Summary) -> str:
-    sections = (_averages, _subgroups, _projection, _other_averages, _curves, _importance)
+def render(result: Summary, *, other_populations: bool = False) -> str:
+    others = [_other_averages] * other_populations
+    sections = (_averages, _risks, _subgroups, _projection, *others, _curves, _importance)
     return "\n\n".join(filter(None, (section(result) for section in sections)))
 
 
@@ -48,12 +52,12 @@ def _p_value(value: float) -> str | None:
 
 
 def _averages(result: Summary) -> str:
-    lines, labels = result.average, result.labels
+    lines, labels = result.leading_averages, result.labels
     raw = {line.horizon: line.estimate for line in result.unadjusted}
     text = f"Average {result.quantity}"
     if result.target.estimand.is_area:
         text += f", in {cell((labels and labels.time_unit) or 'the units of the data')}"
-    text += f"\n{result.rows:,} patients" + (f" in {result.clusters:,} clusters" if result.clusters else "")
+    text += f"\n{size_of(result.rows, result.clusters)}"
     text += ", with sampling weights" if result.is_weighted else ""
     if labels:
         text += cell(f"; treated is {labels.treatment} = {labels.treated}, control is {labels.control}")
@@ -62,12 +66,34 @@ def _averages(result: Summary) -> str:
     for line in {line.learner: line for line in lines}.values():
         name = line.learner + (f" (here {line.weighting})" if line.weighting != line.learner else "")
         text += f"\n{name} describes {cell(line.population)}."
+    if result.headline.learner not in {line.learner for line in result.average}:
+        text += f" The data cannot support that average, so quote {result.headline.learner}."
+    if result.suspects:
+        text += f"\nDo not quote this yet: {cell(suspicion(result.suspects))}"
+    if movers := result.movers(result.headline.horizon):
+        moved = ", ".join(f"{cell(one.covariate)} ({_like(one.shift, result.headline)})" for one in movers)
+        text += f"\nAdjustment moves the estimate most through {moved}."
     return text
 
 
+def _risks(result: Summary) -> str:
+    if not result.risks:
+        return ""
+    first = result.risks[0]
+    what = "Risk of the event by the horizon" if first.number_needed_to_treat else "Restricted mean in each arm"
+    title = f"{what}, among {cell(first.population)}, with 95% intervals"
+    if result.target.arm is not None and result.headline.weighting not in ("DR", *AMONG_ARM):
+        title += "\nCompare the arms here: the population of the average above differs from arm to arm."
+    if len(result.risks) == 1:
+        rows = zip(risk_words.header(first), risk_words.cells(first), strict=True)
+        return f"{title}\n{table(['horizon', cell(first.horizon) + ' '], rows)}"
+    lines = [[line.horizon, *risk_words.cells(line)] for line in result.risks]
+    return f"{title}\n{table(['horizon', *risk_words.header(first)], lines)}"
+
+
 def _other_averages(result: Summary) -> str:
-    horizon = result.unadjusted[-1].horizon
-    lines = [line for line in result.other_averages if line.horizon == horizon]
+    horizon = result.headline.horizon
+    lines = [line for line in result.other_averages if line.horizon == horizon and line != result.headline]
     if not lines:
         return ""
     rows = [[line.learner + "*" * bool(line.caveats), *_estimate(line)[::2], line.population] for line in lines]
@@ -87,10 +113,11 @@ def _subgroups(result: Summary) -> str:
         rows = [[line.group, f"{line.rows:,}", f"{line.events:,}", *_estimate(line)] for line in lines]
         verdict = "too few groups have enough data to compare"
         if not math.isnan(test.p_value):
-            among = "groups" if test.groups_tested == test.groups else f"{test.groups_tested} groups with enough data"
-            verdict = f"p-value {_p_value(test.p_value)} for no difference between the {among}"
+            verdict = f"p-value {_p_value(test.p_value)} for no difference between {cell(groups_tested(test))}"
         title = f"By {cell(test.covariate)}, {test.learner} at horizon {cell(test.horizon)}: {verdict}"
-        parts.append(f"{title}\n{_with_caveats([test.covariate, 'patients', 'events', *_ESTIMATE], rows, lines)}")
+        parts.append(
+            f"{title}\n{_with_caveats([test.covariate, noun_of_rows(result.clusters), 'events', *_ESTIMATE], rows, lines)}"
+        )
     return "\n\n".join(parts)
 
 
@@ -113,7 +140,7 @@ def _projection(result: Summary) -> str:
 
 
 def _curves(result: Summary) -> str:
-    curves = result.curves[0]
+    curves = result.leading_curves[0]
     count, rows = len(curves.times), []
     for index in sorted({math.ceil(count * part / _CURVE_LINES) - 1 for part in range(1, _CURVE_LINES + 1)}):
         row: list[float | str | None] = [curves.times[index]]

@@ -1,0 +1,21 @@
+"""Whose average leads. Only the chances of treatment decide it: results never choose their own population."""
+
+import numpy as np
+
+from orthosurv_cli.inference.overlap.chances import is_low, least_chance
+from orthosurv_cli.scores.efficiency import effective_size_of
+from orthosurv_cli.scores.target import Target
+
+_NEARLY_EVERYBODY = 0.9  # weights that keep this share of the sample describe no other population
+
+
+def headline_learner(asked: str, point: np.ndarray, weight: np.ndarray, target: Target) -> str:
+    """DR where the data support all patients, and otherwise T; or else the population that was asked for.
+
+    `point` is [row, 5]. With `given`, T's weights see only those covariates, and are no remedy.
+    """
+    if asked not in ("DR", "auto"):
+        return asked
+    chance = least_chance(point, "treatment", target)
+    is_uneven = effective_size_of(weight * chance) < _NEARLY_EVERYBODY * effective_size_of(weight)
+    return "T" if is_low(chance, weight) and is_uneven and not target.given else "DR"

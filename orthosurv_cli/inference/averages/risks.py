@@ -1,0 +1,73 @@
+"""Each arm's risk, their difference and ratio, and the number needed to treat, all in one population."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from orthosurv_cli.inference.averages.caveats import checked_average
+from orthosurv_cli.inference.estimate import Estimate
+from orthosurv_cli.inference.learner_scores import LearnerScores
+from orthosurv_cli.inference.populations import population
+from orthosurv_cli.results.estimates import Interval
+from orthosurv_cli.results.summary import NumberNeeded, Risks
+from orthosurv_cli.scores.orthogonal import arm_numerator
+
+_UNKNOWN = Interval(estimate=np.nan, std_error=np.nan, ci_low=np.nan, ci_high=np.nan)
+
+
+def risks(scores: LearnerScores, weighting: str, plugins: np.ndarray, variances: np.ndarray) -> Risks:
+    """From the scores of the difference, with each arm's plug-in and the variance of its DR score, [arm, row].
+
+    For a restricted mean, the values are the arms' means, and there is no number needed to treat.
+    """
+    cohort, estimand = scores.cohort, scores.target.estimand
+    effect, caveats = checked_average(scores)
+    arms = []
+    for arm in (0, 1):
+        own = arm_numerator(scores.rho, scores.rho_phi, plugins, cohort.treatment, arm)
+        parts = {"rho_phi": own, "variance": variances[arm], "repeats": ()}
+        value = checked_average(replace(scores, target=replace(scores.target, arm=arm), **parts))[0]
+        arms.append(value if estimand.is_area else replace(value.widened(-1), estimate=1 - value.estimate))
+    difference = effect if estimand.is_area else replace(effect, estimate=-effect.estimate)
+    counted = cohort.event & estimand.is_affected(cohort.time, scores.horizon)
+    has_ratio = estimand.is_area or all(counted[cohort.treatment == arm].any() for arm in (0, 1))
+    control, treated = (arm.intervals()[0] if estimand.is_area else _probability(arm) for arm in arms)
+    ratio = _ratio(Estimate.join(arms)) if has_ratio else _UNKNOWN
+    return Risks(
+        **scores.key,
+        population=population(weighting, scores.target),
+        measure="restricted mean" if estimand.is_area else "risk",
+        control=control,
+        treated=treated,
+        difference=difference.intervals()[0],
+        ratio=replace(_UNKNOWN, estimate=ratio.estimate) if np.isnan(effect.std_error[0]) else ratio,
+        number_needed_to_treat=None if estimand.is_area else _number_needed(effect.intervals()[0]),
+        caveats=caveats,
+    )
+
+
+def _probability(risk: Estimate) -> Interval:
+    """The interval is built on the logit scale, which keeps it in range and suits small risks."""
+    (plain,) = risk.intervals()
+    if not 0 < plain.estimate < 1:
+        return plain
+    logit = replace(risk.widened(1 / (plain.estimate * (1 - plain.estimate))), estimate=special.logit(risk.estimate))
+    low, high = special.expit(logit.interval)[:, 0]
+    return replace(plain, ci_low=low, ci_high=high)
+
+
+def _ratio(arms: Estimate) -> Interval:
+    """Treated over control, with an interval from the log scale."""
+    if not (arms.estimate > 0).all():
+        return _UNKNOWN
+    logs = replace(arms, estimate=np.log(arms.estimate), influence=arms.influence / arms.estimate)
+    (line,) = logs.combined(np.array([[-1.0], [1.0]])).intervals()
+    with np.errstate(over="ignore"):
+        estimate, low, high = np.exp([line.estimate, line.ci_low, line.ci_high])
+    return Interval(estimate=estimate, std_error=estimate * line.std_error, ci_low=low, ci_high=high)
+
+
+def _number_needed(gain: Interval) -> NumberNeeded:
+    estimate, low, high = (1 / value if value else np.nan for value in (gain.estimate, gain.ci_high, gain.ci_low))
+    return NumberNeeded(estimate=estimate, ci_low=low, ci_high=high, through_infinity=gain.ci_low <= 0 <= gain.ci_high)

@@ -1,0 +1,78 @@
+"""What a rule's leaves can be advised, and its value, on rows that did not choose it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from orthosurv_cli.inference.averages.caveats import can_be_tested, checked_average
+from orthosurv_cli.inference.estimate import weighted_average
+from orthosurv_cli.inference.heterogeneity.policy import Leaf
+from orthosurv_cli.inference.learner_scores import LearnerScores
+from orthosurv_cli.results.evaluation import NO_ADVICE, RuleLeaf, RuleValue, advice_from
+
+_MOST_UNSUPPORTED = 1 / 3  # of a leaf that is advised
+
+
+def valued(
+    rule: Sequence[Leaf],
+    cut_off: Sequence[Leaf],
+    covariates: pd.DataFrame,
+    scores: LearnerScores,
+    is_supported: np.ndarray,
+    is_valuing: np.ndarray | None,
+    *,
+    is_suspect: bool = False,
+) -> RuleValue:
+    """`cut_off` are the leaves without support. Without `is_valuing`, the rule has one leaf, which nothing chose.
+
+    That leaf's evidence is the average over the whole population, so that a study has only one.
+    """
+    cohort, everybody = scores.cohort, np.ones(len(is_supported), bool)
+    rows = everybody if is_valuing is None else is_valuing
+    members = [leaf.holds(covariates) for leaf in (*rule, *cut_off)]
+    mass, lines = cohort.unit_weight * scores.f * rows, []
+    for index, (leaf, own) in enumerate(zip((*rule, *cut_off), members, strict=True)):
+        is_whole = is_valuing is None and index == 0
+        estimate, caveats = checked_average(scores, None if is_whole else own & rows)
+        (effect,), unsupported = estimate.records(), float(np.mean(~is_supported[own])) if own.any() else 1.0
+        advice = advice_from(effect["ci_low"], effect["ci_high"], None if is_whole else leaf.treat)
+        reasons = {
+            "no_support": index >= len(rule) or unsupported > _MOST_UNSUPPORTED,
+            "after_treatment": is_suspect,
+            "no_evidence": advice == NO_ADVICE or not can_be_tested(caveats),
+        }
+        why_none = next((reason for reason, holds in reasons.items() if holds), None)
+        lines.append(
+            RuleLeaf(
+                **effect,
+                who=str(leaf),
+                conditions=leaf.conditions,
+                advice=NO_ADVICE if why_none else advice,
+                why_none=why_none,
+                treat=advice == "treat" and not why_none,
+                share=mass @ own / mass.sum(),
+                share_of_rows=own.mean(),
+                share_unsupported=unsupported,
+            )
+        )
+    if is_valuing is None:
+        treated, inside = everybody * lines[0].treat, everybody
+    else:
+        treated = np.any([own & leaf.treat for leaf, own in zip(rule, members, strict=False)], axis=0)
+        inside = np.any(members[: len(rule)], axis=0)
+    choices = np.column_stack([treated, treated * 1.0 - inside, inside])
+    gains = weighted_average(scores.rho, choices * scores.rho_phi[:, None], cohort.unit_weight * rows, cohort.cluster)
+    against_none, against_all, all_against_none = gains.intervals()
+    if is_valuing is None:
+        all_against_none = replace(all_against_none, **{key: getattr(lines[0], key) for key in vars(against_all)})
+        against_none = all_against_none if lines[0].treat else against_none
+    return RuleValue(
+        leaves=lines,
+        treated_share=sum(line.share for line in lines if line.treat),
+        beats_both=against_none.ci_low > 0 and against_all.ci_low > 0,
+        against_none=against_none,
+        against_all=against_all,
+        all_against_none=all_against_none,
+    )
