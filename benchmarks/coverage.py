@@ -1,135 +1,137 @@
 """How often the 95% intervals and bands of `summarize` hold the population's true values.
 
 python -m benchmarks.coverage
+
+A problem is a scenario (cui2, paper1-survival), or the confounding of random problems (none, mild, strong, extreme).
 """
 
-import argparse
-import json
-import logging
 import os
-import tempfile
-from functools import cache
-from itertools import product
-from pathlib import Path
 
 from orthosurv_cli.base.threads import SINGLE_THREADED
 
 os.environ.update(SINGLE_THREADED)
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from scipy.stats import qmc
 
-from benchmarks.cases import FIRST_REPORTED_SEED, WORK
-from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.base.feedback import logger
-from orthosurv_cli.base.plain import to_json
-from orthosurv_cli.files.atomic import atomic_file
-from orthosurv_cli.reporting.terminal.text import table
+from benchmarks.random_problems import CONFOUNDING, HORIZON, random_problem
+from benchmarks.replications import Line, fitted, parser, replicated, show
+from orthosurv_cli.analysis.settings import SummarySettings
+from orthosurv_cli.analysis.summarize import summarize
+from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.results.estimates import Interval
+from orthosurv_cli.results.summary import Summary
 from orthosurv_cli.scenarios.catalogue import population
-from orthosurv_cli.scenarios.population import Population
-from orthosurv_cli.scores.target import Target
-from orthosurv_cli.stages import fit_nuisance, simulate, summarize
 
-STANDARD = ("cui3", "cui1")  # discrete and continuous time, both confounded, censored and with real effects
+# The scenarios are in discrete and in continuous time, both confounded, censored and with real effects.
+STANDARD = {"strong": 400, "extreme": 100, "none": 100, "cui3": 200, "cui1": 200}
+_SCENARIO_ROWS = 2_000
 _INTEGRATION_POINTS = 2**14
 
 
+@dataclass(frozen=True)
+class Truth:
+    """Of each patient of a population."""
+
+    covariates: pd.DataFrame
+    propensity: np.ndarray
+    survival: Callable[[int, float], np.ndarray]  # of an arm and a time
+
+    def mean(self, learner: str, arm: int | None, time: float, rows: np.ndarray | float = 1.0) -> float:
+        p = self.propensity
+        weight = {"DR": np.ones_like(p), "T": p * (1 - p), "ATT": p, "ATC": 1 - p}[learner] * rows
+        values = self.survival(1, time) - self.survival(0, time) if arm is None else self.survival(arm, time)
+        return float(np.average(values, weights=weight))
+
+
+def _draw(name: str, seed: int) -> tuple[Cohort, tuple[float, ...], Truth]:
+    if name in CONFOUNDING:
+        problem = random_problem(seed, name)
+        return problem.draw(seed), (HORIZON,), Truth(problem.covariates, problem.propensity, cache(problem.survival))
+    scenario, *low_overlap = name.split("-")
+    source = population(scenario, low_overlap)
+    return source.draw(_SCENARIO_ROWS, 1, seed)[0], source.horizons, _scenario_truth(name)
+
+
 @cache
-def _quadrature(name: str) -> tuple[Population, pd.DataFrame]:
-    """The population, and quasi-random covariates over which a mean is its own to within 1e-5."""
+def _scenario_truth(name: str) -> Truth:
+    """Over quasi-random covariates, whose mean is the population's to within 1e-5."""
     scenario, *low_overlap = name.split("-")
     source = population(scenario, low_overlap)
     x = source.from_uniform(qmc.Sobol(source.dimension, seed=0).random(_INTEGRATION_POINTS))
-    return source, pd.DataFrame(x, columns=[f"x{index}" for index in range(source.dimension)])
+    return Truth(pd.DataFrame(x), source.propensity(x), lambda arm, time: source.survival(x, arm, time))
 
 
-@cache
-def true_average(name: str, target: Target, learner: str, horizon: float) -> float:
-    source, covariates = _quadrature(name)
-    propensity = source.propensity(covariates.to_numpy())
-    weight = propensity * (1 - propensity) if learner == "T" else None
-    return float(np.average(source.truth(covariates, target, horizon), weights=weight))
+def replicate(name: str, seed: int, model: str) -> list[Line]:
+    cohort, horizons, truth = _draw(name, seed)
+    study = fitted(cohort, horizons, seed, model)
+    by = tuple(column for column, values in cohort.covariates.items() if values.nunique() == 2 and values.notna().all())
+    summary = summarize(study, SummarySettings(learner=("DR", "T", "ATT", "ATC"), by=by[:1], seed=seed), threads=1)
+    return [*_intervals(summary, truth), *_bands(summary, truth)]
 
 
-def replicate(name: str, rows: int, seed: int, model: str, estimand: str, threads: int) -> list[dict]:
-    """One draw through the stages: a line for each interval and band."""
-    scenario, *low_overlap = name.split("-")
-    with tempfile.TemporaryDirectory() as folder:
-        run = RunDirectory(folder)
-        simulate.run(run, simulate.Settings(scenario, tuple(low_overlap), n=rows, n_test=1, seed=seed))
-        fit_nuisance.run(run, fit_nuisance.Settings(model=model, seed=seed), threads)
-        result = summarize.run(
-            run, summarize.Settings(learner=("DR", "T"), estimand=estimand, seed=seed), threads
-        ).to_dict()
-    lines = []
-    for line in result["average"]:
-        truth = true_average(name, Target.of(line["estimand"]), line["learner"], line["horizon"])
-        lines.append(
-            {"what": f"{line['estimand']} {line['learner']}", "truth": truth}
-            | {key: line[key] for key in ("horizon", "estimate", "std_error", "caveats")}
-            | {"covered": None if line["std_error"] is None else line["ci_low"] <= truth <= line["ci_high"]}
-        )
-    curves = result["curves"][0]
-    for key, target in (("control", Target(arm=0)), ("treated", Target(arm=1)), ("effect", Target.of(estimand))):
-        band = zip(curves["times"], curves[key]["band_low"], curves[key]["band_high"], strict=True)
-        held = [low <= true_average(name, target, "DR", time) <= high for time, low, high in band if low is not None]
-        lines.append({"what": f"band {key}", "horizon": curves["times"][-1], "covered": all(held) if held else None})
-    return [{"seed": seed} | line for line in lines]
+def _intervals(summary: Summary, truth: Truth) -> Iterator[Line]:
+    def line(what: str, interval: Interval, value: float, caveats: list[str]) -> Line:
+        covered = interval.ci_low <= value <= interval.ci_high if interval.has_interval else None
+        z = (interval.estimate - value) / interval.std_error
+        return {"what": what, "covered": covered, "z": z, "has_caveat": bool(caveats)}
+
+    leader, time = summary.headline.learner, summary.headline.horizon
+    yield line("headline", summary.headline, truth.mean(leader, None, time), summary.headline.caveats)
+    for one in summary.average:
+        yield line(one.learner, one, truth.mean(one.learner, None, one.horizon), one.caveats)
+    for risks in summary.risks:
+        control, treated = (1 - truth.mean(leader, arm, risks.horizon) for arm in (0, 1))
+        yield line("control's risk", risks.control, control, risks.caveats)
+        yield line("treated's risk", risks.treated, treated, risks.caveats)
+        yield line("risk ratio", risks.ratio, treated / control, risks.caveats)
+    for group in summary.subgroups:
+        values = truth.covariates[group.covariate]
+        rows = (values == (float(group.group) if values.dtype == float else group.group)).to_numpy()
+        if group.learner == leader:
+            yield line("subgroup", group, truth.mean(leader, None, group.horizon, rows), group.caveats)
 
 
-def coverage(lines: list[dict]) -> list[dict]:
-    """Coverage is among the replications that gave an interval; `withheld` counts the others."""
-    summaries = []
-    for (what, horizon), group in pd.DataFrame(lines).groupby(["what", "horizon"], sort=False):
-        covered = group["covered"].dropna().astype(float)
-        summaries.append(
-            {
-                "what": what,
-                "horizon": horizon,
-                "coverage": covered.mean(),
-                "monte_carlo_error": covered.sem(),
-                "withheld": len(group) - len(covered),
-                "truth": group["truth"].mean(),
-                "bias": (group["estimate"] - group["truth"]).mean(),
-                "sd": group["estimate"].std(),
-                "mean_std_error": group["std_error"].mean(),
-            }
-        )
-    return summaries
+def _bands(summary: Summary, truth: Truth) -> Iterator[Line]:
+    curves = summary.leading_curves[0]
+    has_caveat = curves.is_extrapolated or curves.low_censoring_overlap_from is not None
+    for what, band, arm in (
+        ("control", curves.control, 0),
+        ("treated", curves.treated, 1),
+        ("effect", curves.effect, None),
+    ):
+        ends = zip(curves.times, band.band_low, band.band_high, strict=True)
+        held = [low <= truth.mean(curves.learner, arm, time) <= high for time, low, high in ends if not np.isnan(low)]
+        yield {"what": f"band, {what}", "covered": all(held) if held else None, "has_caveat": has_caveat}
+
+
+def coverage(lines: pd.DataFrame) -> pd.Series:
+    """Among those that gave an interval."""
+    covered = lines["covered"].astype(float)
+    return pd.Series(
+        {
+            "intervals": len(lines),
+            "withheld": covered.isna().sum(),
+            "coverage": covered.mean(),
+            "Monte Carlo error": covered.sem(),
+            "with a caveat": lines["has_caveat"].sum(),
+            "coverage without one": covered[~lines["has_caveat"]].mean(),
+            "root mean square z": np.sqrt((lines["z"].astype(float) ** 2).mean()),
+        }
+    )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--scenario", action="append", help="such as cui2 or paper1-survival; repeatable")
-    parser.add_argument("--rows", type=int, default=2_000)
-    parser.add_argument("--replications", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=FIRST_REPORTED_SEED)
-    parser.add_argument("--model", default="auto", help="of the nuisances")
-    parser.add_argument("--estimand", choices=["survival", "rmst"], default="survival")
-    parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=WORK / "coverage.json")
-    parser.add_argument("--resume", action="store_true", help="keep the replications already in --out")
-    options = parser.parse_args()
-    logger.setLevel(logging.ERROR)
-    setting = {key: getattr(options, key) for key in ("rows", "model", "estimand", "first_seed")}
-    results = {name: {"scenario": name, "replications": 0, "intervals": []} for name in options.scenario or STANDARD}
-    if options.resume and options.out.exists():
-        for kept in json.loads(options.out.read_text(encoding="utf-8")):
-            if kept["scenario"] not in results or not setting.items() <= kept.items():
-                parser.error(f"{options.out} was made with other settings. Repeat them, or drop --resume.")
-            results[kept["scenario"]] = kept
-    # Scenarios take turns, and each replication is saved, so that a run that is cut short is still of use.
-    for count, name in product(range(options.replications), results):
-        if count >= (result := results[name])["replications"]:
-            seed = options.first_seed + count
-            result["intervals"] += replicate(name, options.rows, seed, options.model, options.estimand, options.threads)
-            result |= setting | {"replications": count + 1, "coverage": coverage(result["intervals"])}
-            with atomic_file(options.out) as path:
-                path.write_text(to_json([one for one in results.values() if one["replications"]]), encoding="utf-8")
-    for name, result in results.items():
-        print(f"{name}, {options.rows:,} rows, {result['replications']} replications, --model {options.model}")
-        print(table(list(result["coverage"][0]), (line.values() for line in result["coverage"])), end="\n\n")
+    flags = parser("coverage", __doc__, STANDARD)
+    flags.add_argument("--model", default="auto", help="of the nuisances")
+    options = flags.parse_args()
+    lines = replicated(options, STANDARD, lambda name, seed: replicate(name, seed, options.model))
+    show(lines.groupby(["problem", "what"])[["covered", "has_caveat", "z"]].apply(coverage))
 
 
 if __name__ == "__main__":

@@ -101,7 +101,7 @@ def random_problem(seed: int, confounding: str, effect: str | None = None) -> Ra
     # The shared terms all push the same way, as when sicker patients are treated: that is where bias is worst.
     terms = np.vstack([of_risk[: round(shared * len(of_risk))] * rng.choice([-1, 1]), of_treatment[: 1 + (shared < 1)]])
     logit = _standardised(rng.uniform(0.5, 1, len(terms)) @ terms) * spread
-    share = rng.uniform(0.3, 0.6) if spread else rng.choice([0.5, 0.5, 2 / 3])
+    share = rng.uniform(0.15, 0.6) if spread else rng.choice([0.5, 0.5, 2 / 3])
     intercept = optimize.brentq(lambda shift: special.expit(logit + shift).mean() - share, -10, 10)
     effect = effect or ("varying" if rng.random() < 0.6 else "proportional")
     variation = _standardised(of_effect.sum(axis=0)) * rng.uniform(0.2, 0.6) * (effect == "varying")
@@ -152,4 +152,4 @@ def _terms(scores: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarr
 
 
 def _standardised(values: np.ndarray) -> np.ndarray:
-    return np.asarray((values - values.mean()) / values.std())
+    return np.asarray((values - values.mean()) / (values.std() or 1))

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from orthosurv_cli.analysis.effect_fit import CHUNK_ROWS, EffectFit
-from orthosurv_cli.analysis.nuisance_fit import NuisanceFit
+from orthosurv_cli.analysis.predict import estimates
+from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.results.evaluation import Accuracy
 from orthosurv_cli.scores.orthogonal import plugin_table
@@ -16,10 +17,10 @@ if TYPE_CHECKING:
 
 
 def accuracy(
-    nuisances: NuisanceFit, effects: Sequence[EffectFit], constant: np.ndarray, truth: "Truth", threads: int | None
+    study: Study, effects: Sequence[EffectFit], constant: np.ndarray, truth: "Truth", threads: int | None
 ) -> list[Accuracy]:
     """Beside the plug-in where it can be had, the `constant` at each horizon, and zero."""
-    target, horizons = effects[0].target, nuisances.grid.horizons
+    target, horizons, nuisances = effects[0].target, study.horizons, study.nuisances
     is_refused = nuisances.models is not None and nuisances.models.refusal is not None
     adds_plugin = (
         nuisances.can_predict
@@ -35,12 +36,14 @@ def accuracy(
             plugin = (
                 plugin_table(nuisances.grid, nuisances.event_hazard(rows, workers), target) if needs_plugin else None
             )
-            chunk = {effect.learner: effect.predict(rows, plugin, workers) for effect in effects}
+            chunk = {
+                effect.learner: estimates(effect, rows, plugin, study.data, nuisances, workers) for effect in effects
+            }
             chunks.append(chunk | ({"plugin": plugin} if adds_plugin and plugin is not None else {}))
     true_effects = np.column_stack([truth.effects(target, horizon) for horizon in horizons])
     averages = [truth.average(target, horizon) for horizon in horizons]
-    estimates = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
-    estimates |= {"constant": np.broadcast_to(constant, true_effects.shape), "zero": np.zeros_like(true_effects)}
+    predicted = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+    predicted |= {"constant": np.broadcast_to(constant, true_effects.shape), "zero": np.zeros_like(true_effects)}
     return [
         Accuracy(
             learner=learner,
@@ -50,6 +53,6 @@ def accuracy(
             mean_estimate=estimate[:, index].mean(),
             true_average=averages[index],
         )
-        for learner, estimate in estimates.items()
+        for learner, estimate in predicted.items()
         for index, horizon in enumerate(horizons)
     ]

@@ -29,7 +29,8 @@ def diagnose(study: Study, settings: ScoreChoice, threads: int | None = None) ->
     with collected() as notices:
         diagnosis = _diagnosis(study, settings, threads)
         _notify_of_support(diagnosis)
-        _notify_of_models(diagnosis, study.data.has_known_propensity)
+        if not study.data.suspects:  # they would explain it, and have been named
+            _notify_of_models(diagnosis, study.data.has_known_propensity)
     return replace(diagnosis, notices=notices)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from orthosurv_cli.analysis.accuracy import accuracy
 from orthosurv_cli.analysis.effect_fit import EffectFit
+from orthosurv_cli.analysis.heterogeneity import heterogeneity_tests
 from orthosurv_cli.analysis.learner_horizons import each_learner_and_horizon
 from orthosurv_cli.analysis.learners import Learners
 from orthosurv_cli.analysis.rules import RuleMaker
@@ -19,25 +20,19 @@ from orthosurv_cli.base.feedback import note, progress
 from orthosurv_cli.base.notices import collected, notify
 from orthosurv_cli.inference.averages import caveats
 from orthosurv_cli.inference.focus import shown_horizon, shown_learner
-from orthosurv_cli.inference.heterogeneity.constant_effect import p_values
-from orthosurv_cli.inference.heterogeneity.learner_checks import learner_checks, yardsticks
-from orthosurv_cli.inference.heterogeneity.patterns import Patterns
+from orthosurv_cli.inference.heterogeneity.learner_checks import learner_checks
 from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
 from orthosurv_cli.inference.learner_scores import LearnerScores
-from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.results.caveats import CAVEATS, NO_INTERVAL
 from orthosurv_cli.results.estimates import Key
 from orthosurv_cli.results.evaluation import (
     CalibrationGroup,
     Evaluation,
-    HeterogeneityTest,
     Scope,
     TocPoint,
     Validation,
 )
-from orthosurv_cli.scores.efficiency import inverse_variance
-from orthosurv_cli.scores.orthogonal import Scores
-from orthosurv_cli.scores.target import Target, learner_name
+from orthosurv_cli.scores.target import learner_name
 
 if TYPE_CHECKING:
     from orthosurv_cli.scenarios.truth import Truth
@@ -74,7 +69,7 @@ class Evaluator:
         learners = [effect.learner for effect in effects]
         scope = Scope(estimand=target.name, target=target, learners=learners, truth=truth.kind if truth else None)
         constant = np.average(scores.rho_phi, axis=0, weights=study.cohort.unit_weight)
-        pehe = accuracy(study.nuisances, effects, constant, truth, self._threads) if truth else []
+        pehe = accuracy(study, effects, constant, truth, self._threads) if truth else []
         if self._settings.pehe_only:
             return Evaluation(pehe=pehe, targets=[scope])
         if not study.is_cross_fitted:
@@ -86,7 +81,7 @@ class Evaluator:
         weighting = self._population(baseline)
         usable = self._usable_scores(Learners(study, target, [weighting], threads=self._threads))
         checks = list(self._checks(effects, usable))
-        heterogeneity = self._heterogeneity(baseline, scores, list(usable))
+        heterogeneity = heterogeneity_tests(baseline, scores, list(usable), self._settings.seed)
         varies = {line.horizon for line in heterogeneity if max(line.p_value, heterogeneity[-1].p_value) <= _LEVEL}
         rules = [self._rules.rule(own, horizon in varies) for horizon, own in usable.items() if target.arm is None]
         shown = shown_learner([validation.learner for validation, _, _ in checks])
@@ -115,11 +110,13 @@ class Evaluator:
             if target.scale(horizon := scores.horizon):
                 found[horizon] = caveats.checked_average(scores)[1]
                 usable |= {} if caveats.lacks_interval(found[horizon]) else {horizon: scores}
+        # In the headline's population, the summary tells of overlap.
+        told = _NOT_ABOUT_THE_CHECKS + ("treatment_overlap", "censoring_overlap") * (not self._settings.population)
         for caveat in CAVEATS:
             horizons = [horizon for horizon, own in found.items() if caveat in own]
             if caveat in NO_INTERVAL and horizons:
                 notify("no_held_out_checks", estimand=target.name, horizons=horizons, caveat=caveat)
-            elif caveat not in _NOT_ABOUT_THE_CHECKS and (horizons := [time for time in horizons if time in usable]):
+            elif caveat not in told and (horizons := [time for time in horizons if time in usable]):
                 notify("doubtful_held_out_checks", estimand=target.name, horizons=horizons, caveat=caveat)
         return usable
 
@@ -137,25 +134,3 @@ class Evaluator:
                 else:
                     notify("not_validated", learner=effect.learner, estimand=effect.target.name)
                 advance()
-
-    def _heterogeneity(self, baseline: Learners, scores: Scores, usable: list[float]) -> list[HeterogeneityTest]:
-        """At each horizon, and last at all of them."""
-        study, target = self._study, baseline.target
-        found: dict[float | None, float] = dict.fromkeys([*study.horizons, None], np.nan)
-        covariates, columns = study.covariates(target), [study.horizons.index(horizon) for horizon in usable]
-        if usable and not covariates.columns.empty:
-            # A constant effect is constant under any weighting, so the test takes the most precise one.
-            if not target.given:
-                scores = scores.reweighted(*[inverse_variance(baseline.variance)] * 2)
-            elif (name := baseline.choice.learner) != "DR":
-                scores = Learners(study, target, [name], threads=self._threads).scores()[name]
-            sticks = yardsticks(scores, study.cohort)
-            features = Encoder.fit(covariates, tame=True).features(covariates)
-            prognosis = baseline.arm_plugins.mean(axis=0)[:, columns] / [target.scale(horizon) for horizon in usable]
-            patterns = Patterns.of(features.x, features.group, features.is_continuous, prognosis[:, -1])
-            # It was learnt from these outcomes, and from every covariate: only a whole difference is blind to that.
-            allowed = prognosis if target == Target(target.estimand) else None
-            tested = [sticks[column] for column in columns]
-            p = p_values(tested, baseline.variance[:, columns], allowed, patterns, self._settings.seed)
-            found |= dict(zip([*usable, None], p, strict=True))
-        return [HeterogeneityTest(estimand=target.name, horizon=horizon, p_value=p) for horizon, p in found.items()]

@@ -42,7 +42,7 @@ def fit_effects(
     with Workers(threads) as workers, progress("Fitting effects", len(regressed) * len(study.horizons)) as advance:
         jobs, copies = tee(job for name in regressed for job in fitter.jobs(name))
         fits = fitting.fit_effects(jobs, fitter.recipe, workers)
-        leveller = Leveller(study, settings.target, workers)
+        leveller = Leveller(study, settings.target, fitter.encoder, workers)
         for name in fitter.names:
             own = []
             for index in range(len(study.horizons) if name in regressed else 0):
@@ -168,6 +168,7 @@ class _Fitter:
             target=self.target,
             model=kind if fits else "plugin",
             cross_fitted=study.is_cross_fitted and not (fits and self.recipe.preset),
+            takes_usual_values=kind == "auto" and name != "plugin",
             choice=self.tables[name].description.choice if name != "plugin" else None,
             horizons=lines,
             notices=notices,

@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.analysis.support import with_usual_values
 from orthosurv_cli.models.effect.fitting import plugin_weight, prediction_task
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit
+from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.scores.orthogonal import plugin_table
 from orthosurv_cli.scores.target import Target
@@ -22,12 +25,13 @@ _SAMPLE_ROWS = 5_000  # tell how the whole model's predictions differ from those
 class Leveller:
     study: Study
     target: Target
+    encoder: Encoder
     workers: Workers
 
     def levelled(self, fit: Fit, average: EffectProblem, index: int) -> Fit:
         """`fit` is a stack at the horizon with this index, and `average` has the scores whose average it must take."""
         f, folds, rows = average.f, average.folds, self._sample
-        task = prediction_task("auto", [fit.parameters], average.features.x[rows])
+        task = prediction_task("auto", [fit.parameters], self.encoder.matrix(self._covariates))
         whole = self.workers.submit(task).result()[:, 0]
         if share := plugin_weight("auto", fit.parameters):
             whole = whole + share * self._plugin[:, index] / (self.target.scale(self.study.horizons[index]) or 1)
@@ -44,8 +48,12 @@ class Leveller:
         return np.linspace(0, rows - 1, min(rows, _SAMPLE_ROWS)).astype(int)
 
     @cached_property
+    def _covariates(self) -> pd.DataFrame:
+        return with_usual_values(self.study.cohort.covariates.iloc[self._sample], self.study.data)
+
+    @cached_property
     def _plugin(self) -> np.ndarray:
-        hazards = self.study.nuisances.event_hazard(self.study.cohort.covariates.iloc[self._sample], self.workers)
+        hazards = self.study.nuisances.event_hazard(self._covariates, self.workers)
         return plugin_table(self.study.grid, hazards, self.target)
 
 

@@ -66,7 +66,7 @@ class Predictor:
 
         frames = []
         for effect in self._effects:
-            columns = {"estimate": effect.predict(covariates, plugin, workers)}
+            columns = {"estimate": estimates(effect, covariates, plugin, self._data, self._nuisances, workers)}
             if effect.has_intervals:
                 ends = effect.intervals(covariates, columns["estimate"])
                 columns["ci_low"], columns["ci_high"] = (np.where(self._is_informed, end, np.nan) for end in ends)
@@ -85,6 +85,23 @@ class Predictor:
         if not informed.all():
             notify("no_patient_intervals", horizons=np.array(horizons)[~informed])
         return informed
+
+
+def estimates(
+    effect: EffectFit,
+    covariates: pd.DataFrame,
+    plugin: np.ndarray | None,
+    data: DataDescription,
+    nuisances: NuisanceFit,
+    workers: Workers,
+) -> np.ndarray:
+    """[row, horizon]. `plugin` is that of these covariates as they are."""
+    usual = support.with_usual_values(covariates, data) if effect.description.takes_usual_values else covariates
+    if usual is not covariates and plugin is not None and effect.plugin_weights.any():
+        rows = np.flatnonzero(support.outside_training(covariates, data.covariates, data, margin=0))
+        plugin = plugin.copy()
+        plugin[rows] = plugin_table(nuisances.grid, nuisances.event_hazard(usual.iloc[rows], workers), effect.target)
+    return effect.predict(usual, plugin, workers)
 
 
 def long_form(rows: slice, horizons: Sequence[float], columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

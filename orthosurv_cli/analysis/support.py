@@ -17,6 +17,7 @@ from orthosurv_cli.scores.weighting import G0, G1, PI
 LOW_SUPPORT = 0.1
 _RANGE_MARGIN = 0.05
 _LOGIT_SCALE = 4.0
+_NO_LEVEL = "\0"
 
 
 def observed_chances(grid: Grid, nuisances: Nuisances) -> np.ndarray:
@@ -61,7 +62,25 @@ def stand_in_chances(parameters: Parameters, x: np.ndarray) -> np.ndarray:
     return sigmoid(values * _LOGIT_SCALE)
 
 
-def outside_training(covariates: pd.DataFrame, schema: list[Covariate], data: DataDescription) -> np.ndarray:
+def with_usual_values(covariates: pd.DataFrame, data: DataDescription) -> pd.DataFrame:
+    """What the default model is asked about: a handful of patients cannot show an effect of their own.
+
+    A rare number becomes the nearest usual one, and a rare level becomes one that is unknown, and so average.
+    Where nothing is rare, this is the very frame that was given.
+    """
+    changed = {}
+    for name, (low, high) in (data.usual_ranges or {}).items():
+        if name in covariates and ((covariates[name] < low) | (covariates[name] > high)).any():
+            changed[name] = covariates[name].clip(low, high)
+    for name, levels in data.rare_levels.items():
+        if name in covariates and (is_rare := covariates[name].isin(levels)).any():
+            changed[name] = covariates[name].astype(object).mask(is_rare, _NO_LEVEL)
+    return covariates.assign(**changed) if changed else covariates
+
+
+def outside_training(
+    covariates: pd.DataFrame, schema: list[Covariate], data: DataDescription, margin: float = _RANGE_MARGIN
+) -> np.ndarray:
     """Rows with a new or rare level, a newly missing value, or a number well past those that are usual."""
     outside = np.zeros(len(covariates), bool)
     for covariate in schema:
@@ -73,6 +92,6 @@ def outside_training(covariates: pd.DataFrame, schema: list[Covariate], data: Da
             outside |= (values.notna() & ~values.isin(common)).to_numpy()
         else:
             low, high = (data.ranges | (data.usual_ranges or {}))[covariate.name]
-            margin = _RANGE_MARGIN * (high - low)
-            outside |= ((values < low - margin) | (values > high + margin)).to_numpy()
+            slack = margin * (high - low)
+            outside |= ((values < low - slack) | (values > high + slack)).to_numpy()
     return outside

@@ -117,7 +117,8 @@ def size_of(rows: int, clusters: int | None) -> str:
 def groups_tested(test: SubgroupTest) -> str:
     if test.groups_tested == test.groups:
         return "the groups"
-    return f"{listed(test.tested, 6) or f'{test.groups_tested} groups'} (the others have too little data)"
+    names = listed([f"'{group}'" for group in test.tested], 6) or f"{test.groups_tested} groups"
+    return f"{names} (the others have too little data)"
 
 
 def suspicion(suspects: list[str]) -> str:

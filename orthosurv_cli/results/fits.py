@@ -77,6 +77,7 @@ class EffectDescription(Record):
     target: Target
     model: str  # a built-in one, `user`, or `plugin` for the nuisances' own
     cross_fitted: bool
+    takes_usual_values: bool = False  # whether it predicts for a rare value as for a usual one
     choice: Choice | None
     horizons: list[EffectAtHorizon]
     notices: list[Notice] = field(default_factory=list)

@@ -18,7 +18,7 @@ from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
 # The more patterns a family has, the stronger one must be to stand out.
 _FAMILIES = {"line": (2, 9.0), "shape": (2, 9.0), "pair": (2, 12.0), "risk": (1, 4.0), "proportional": (2, 4.0)}
 _MANY_LINES = (2, 12.0)  # all covariates together, each with a small part in this total
-_FLIPS = 3999
+_FLIPS = 1999
 _MOST_GROUPS = 1000  # units are flipped in this many groups
 _CHUNK_ROWS = 8192
 _IMPLIED_SHARE = 0.9  # a variance is taken as at least this much of what the nuisances imply

@@ -2,7 +2,8 @@
 
 Held-out models are shrunk, and those of treatment and of the event miss the same weak, non-linear confounders. The
 product of their errors can bias an average by a standard error. So the logit gains a lightly penalised sum of lines,
-steps and products b, whose coefficients β solve Σ (A/π − (1−A)/(1−π)) b = β/prior variance. No outcome is used.
+steps and products b, fitted by logistic regression on all rows. Then Σ (A − π) b is nearly 0, which is to say that
+the weighted arms agree on every b. No outcome is used.
 """
 
 from dataclasses import dataclass
@@ -12,19 +13,17 @@ import numpy as np
 
 from orthosurv_cli.models.features import Features, sigmoid
 from orthosurv_cli.models.nuisance.problem import HazardProblem
-from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
 
 # The correction's prior variance, as a multiple of the logit's own, so that a trial is left alone. Far more than
 # prediction would choose: up to here bias falls faster than variance grows.
-_UNDERSMOOTHING = 1.5
-_MOST_VARIANCE = 1.25
+_UNDERSMOOTHING = 8.0
+_MOST_VARIANCE = 7.0
 _STEP_QUANTILES = np.linspace(0.05, 0.95, 13)
 _MOST_DETAILED_COLUMNS = 24  # those that best predict treatment get steps and products
 _MOST_TERMS = 800
 _MOST_CELLS = 10_000_000  # rows × terms
 _SAMPLE_ROWS = 10_000  # choose the terms
 _STRONG_Z = 5.0
-_THIN_OVERLAP = 0.1  # under this π(1−π), rows count for less: no weights can balance patients who had no choice
 _NEWTON_STEPS = 8
 
 
@@ -56,20 +55,19 @@ def balanced_propensity(problem: HazardProblem, held_out: np.ndarray) -> np.ndar
     if not variance.any():
         return held_out
     design = terms.values(problem.features.x) * np.sqrt(variance[:, None], dtype=np.float32)
-    weight = weight * np.minimum(held_out * (1 - held_out) / _THIN_OVERLAP, 1)
-    return sigmoid(np.clip(logit + _shift(design, 2.0 * treated - 1, logit, weight), -25, 25))
+    return sigmoid(np.clip(logit + _shift(design, treated, logit, weight), -25, 25))
 
 
-def _shift(design: np.ndarray, sign: np.ndarray, logit: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Newton's method on Σ (e^(−u) − u) + |β|²/2, where u is the logit of a row's own arm."""
+def _shift(design: np.ndarray, treated: np.ndarray, logit: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Newton's method, with the held-out logit as the offset and a standard normal prior on each coefficient."""
     beta, shift = np.zeros(len(design)), np.zeros(len(logit))
     for _ in range(_NEWTON_STEPS):
-        inverse = 1 / np.maximum(sigmoid(sign * (logit + shift)), DEFAULT_CLIP)
-        rooted = design * np.sqrt(weight * (inverse - 1), dtype=np.float32)
-        gradient = design @ (weight * sign * inverse).astype(np.float32) - beta
+        chance = sigmoid(logit + shift)
+        rooted = design * np.sqrt(weight * chance * (1 - chance), dtype=np.float32)
+        gradient = design @ (weight * (treated - chance)).astype(np.float32) - beta
         step = np.linalg.solve(rooted @ rooted.T + np.eye(len(beta)), gradient)
         move = step.astype(np.float32) @ design
-        size = min(1.0, 2 / max(float(np.abs(move).max()), 1e-9))  # an exponential is no parabola for long
+        size = min(1.0, 2 / max(float(np.abs(move).max()), 1e-9))  # the loss is no parabola further out
         beta, shift = beta + size * step, shift + size * move
         if step @ gradient < 0.5:  # well within one standard error
             break

@@ -115,9 +115,8 @@ def _subgroups(result: Summary) -> str:
         if not math.isnan(test.p_value):
             verdict = f"p-value {_p_value(test.p_value)} for no difference between {cell(groups_tested(test))}"
         title = f"By {cell(test.covariate)}, {test.learner} at horizon {cell(test.horizon)}: {verdict}"
-        parts.append(
-            f"{title}\n{_with_caveats([test.covariate, noun_of_rows(result.clusters), 'events', *_ESTIMATE], rows, lines)}"
-        )
+        header = [test.covariate, noun_of_rows(result.clusters), "events", *_ESTIMATE]
+        parts.append(f"{title}\n{_with_caveats(header, rows, lines)}")
     return "\n\n".join(parts)
 
 
