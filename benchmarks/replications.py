@@ -4,6 +4,7 @@ import argparse
 import json
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -54,7 +55,7 @@ def replicated(
 
 
 def fitted(cohort: Cohort, horizons: Sequence[float], seed: int, model: str = "auto") -> Study:
-    data = cohort.description()
+    data = replace(cohort.description(), horizons=list(horizons))  # a scenario's own may lie past follow-up
     settings = NuisanceSettings(model=model, horizon=tuple(horizons), seed=seed)
     return Study(cohort, data, fit_nuisances(cohort, data, settings, threads=1))
 

@@ -113,7 +113,7 @@ def test_adjustment_recovers_the_truth_that_kaplan_meier_misses(tmp_path):
         assert error[0] < 3 * line["std_error"] and error[1] > 5 * line["std_error"]
         assert abs(slope["estimate"] - np.polyfit(x["x0"], truth, 1, w=np.sqrt(weight))[0]) < 3 * slope["std_error"]
         assert line["implied_std_error"] == pytest.approx(line["std_error"], rel=0.1)
-    assert "gives such patients little weight" in result["warnings"][0]
+    assert result["notices"][0]["facts"]["leaning"] == []
 
 
 def test_importance_finds_the_modifier_and_not_the_confounder(tmp_path):

@@ -29,8 +29,7 @@ def diagnose(study: Study, settings: ScoreChoice, threads: int | None = None) ->
     with collected() as notices:
         diagnosis = _diagnosis(study, settings, threads)
         _notify_of_support(diagnosis)
-        if not study.data.suspects:  # they would explain it, and have been named
-            _notify_of_models(diagnosis, study.data.has_known_propensity)
+        _notify_of_models(diagnosis, study.data.has_known_propensity)
     return replace(diagnosis, notices=notices)
 
 
@@ -114,7 +113,7 @@ def _notify_of_support(diagnosis: Diagnosis) -> None:
 def _notify_of_models(diagnosis: Diagnosis, is_propensity_known: bool) -> None:
     def remedy(nuisance: str) -> Remedy | None:
         is_fitted = nuisance != "propensity" or not is_propensity_known
-        return Remedy({"model": "NAME"}, "fit-nuisance") if is_fitted else None
+        return Remedy({"model": "NAME", "horizon": diagnosis.horizons}, "fit-nuisance") if is_fitted else None
 
     for key, weights in (("after_overlap", "overlap"), ("after", "inverse-propensity")):
         if gaps := {line.term: getattr(line, key) for line in diagnosis.balance if key in line.imbalanced}:

@@ -32,7 +32,7 @@ from orthosurv_cli.results.evaluation import (
     TocPoint,
     Validation,
 )
-from orthosurv_cli.scores.target import learner_name
+from orthosurv_cli.scores.target import AMONG_ARM, learner_name
 
 if TYPE_CHECKING:
     from orthosurv_cli.scenarios.truth import Truth
@@ -78,7 +78,7 @@ class Evaluator:
                 f"validate on. For the other checks, run: {step('fit-nuisance')}"
             )
             return Evaluation(pehe=pehe, targets=[scope])
-        weighting = self._population(baseline)
+        weighting = self._population(baseline, learners)
         usable = self._usable_scores(Learners(study, target, [weighting], threads=self._threads))
         checks = list(self._checks(effects, usable))
         heterogeneity = heterogeneity_tests(baseline, scores, list(usable), self._settings.seed)
@@ -95,11 +95,11 @@ class Evaluator:
             rules=rules,
         )
 
-    def _population(self, baseline: Learners) -> str:
-        """The weighting as typed; by default that of the headline."""
+    def _population(self, baseline: Learners, learners: list[str]) -> str:
+        """The weighting as typed. By default that of the headline, or of a sole learner whose ρ cannot collapse."""
         if text := self._settings.population:
             return baseline.choice.learner if learner_name(text) == "auto" else text
-        return baseline.headline()
+        return learners[0] if len(learners) == 1 and learners[0] in ("T", *AMONG_ARM) else baseline.headline()
 
     def _usable_scores(self, population: Learners) -> dict[float, LearnerScores]:
         """By horizon, without those at which even the average could have no interval."""

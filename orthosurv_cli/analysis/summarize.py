@@ -64,7 +64,7 @@ class _Summarizer:
         self.learners = Learners(study, self.target, list(self.texts.values()), clip=settings.clip, threads=threads)
         self.leader = self.learners.headline(next(iter(self.asked)))
         # Unless others are asked for, the parts of the study are told in the population of its whole.
-        self.in_parts = {self.leader, *(self.asked if settings.learner else ())}
+        self.in_parts = set(self.asked) if settings.learner else {self.leader}
         self.doubts = ["after_treatment"] * bool(study.data.suspects)
         settings.check_covariates(list(self.cohort.covariates.columns))
         self.groups = {name: self._groups(name) for name in settings.by}
@@ -196,15 +196,18 @@ class _Summarizer:
     def notify_of(self, summary: Summary) -> None:
         points, target, explained = self.learners.points, self.target, list(self.doubts)
         told = summary.leading_averages if self.settings.learner else summary.headlines
-        overlap = chances.overlap_table(points, self.study.horizons, self.cohort.unit_weight, target)
-        for finding in chances.findings(overlap, points, self.cohort, target):
-            # Low survival makes later hazards hard to learn, but leaves an average's interval sound.
-            if finding.kind != "survival":
+        # Low survival makes later hazards hard to learn, but leaves an average's interval sound.
+        for kind in ("treatment", "censoring"):
+            weighted = caveats.needing_weights(kind, self.leader, target)
+            overlap = chances.overlap_table(points, self.study.horizons, self.cohort.unit_weight, weighted)
+            for finding in chances.findings(
+                [line for line in overlap if line.kind == kind], points, self.cohort, weighted
+            ):
                 explained.append(caveat := f"{finding.kind}_overlap")
                 notify(
                     "low_overlap_in_average",
                     Remedy(target.options, "diagnose"),
-                    **chances.facts_of(finding, target),
+                    **chances.facts_of(finding, weighted),
                     population=summary.headline.population,
                     leaning=[line.horizon for line in summary.headlines if caveat in line.caveats],
                 )

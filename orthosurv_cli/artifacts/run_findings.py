@@ -1,6 +1,6 @@
 """All that a run has to report: what is current is read, and the rest is named with the command that makes it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from orthosurv_cli.artifacts.cohort_files import read_description, read_outcomes
@@ -15,7 +15,7 @@ from orthosurv_cli.results.diagnosis import Diagnosis
 from orthosurv_cli.results.evaluation import Evaluation
 from orthosurv_cli.results.fits import EffectDescription, NuisanceDescription
 from orthosurv_cli.results.summary import Summary
-from orthosurv_cli.scores.target import Target, learner_name
+from orthosurv_cli.scores.target import CUSTOM_PREFIX, Target, learner_name
 
 _CONTENTS = {
     "nuisance": "The models of treatment, event and censoring, on which all results rest",
@@ -56,7 +56,7 @@ class RunFindings:
         """`learner` and `horizon` are those to show in detail."""
         learner = learner and learner_name(learner)
         if learner and learner not in [stage.description.learner for stage in self._stages]:
-            remedy = self._run.door.step("fit-second-stage", {"learner": learner})
+            remedy = self._run.door.step("fit-second-stage", {"learner": learner} | self._targets()[0].options)
             raise InputError(f"Learner {learner} has no current second stage. Drop --learner, or run: {remedy}")
         cohort = read_outcomes(self.current["data"])
         findings = Findings(self._data, cohort, steps=self.steps())
@@ -131,12 +131,14 @@ class RunFindings:
         elif is_first and not self._diagnoses:
             yield self._gap("diagnostics", target), True
         if is_cross_fitted and not results.summary:
-            yield self._gap("summary", target), False
+            yield self._gap("summary", target, results.second_stages), False
         elif is_first and results.summary and not results.summary.subgroups and self._data.covariates:
-            by = command("summarize", target.options | {"by": "COLUMN"})
+            asked = [line.learner for line in results.summary.average]
+            by = command("summarize", _naming(asked) | target.options | {"by": "COLUMN"})
             yield Gap("The subgroup forest plot", "no subgroups were asked for", by), False
         if not results.second_stages and not any(name.startswith(effect_name(target, "")) for name in self._outdated):
-            yield self._gap("second_stage", target), False
+            asked = [line.learner for line in results.summary.average] if results.summary else []
+            yield self._gap("second_stage", target, asked), False
         evaluate = command("evaluate", target.options)
         if not results.evaluation:
             yield self._gap("evaluation", target), False
@@ -145,11 +147,17 @@ class RunFindings:
         elif is_cross_fitted and results.evaluation.scope.population is None:
             yield Gap(_CONTENTS["evaluation"], "evaluated with --pehe-only", evaluate), False
 
-    def _gap(self, folder: str, target: Target) -> Gap:
+    def _gap(self, folder: str, target: Target, learners: Iterable[str] = ()) -> Gap:
         """An outdated result keeps its own command, with its flags, if that command was for this target."""
-        command = self._run.door.step(COMMANDS[folder], target.options)
+        command = self._run.door.step(COMMANDS[folder], _naming(learners) | target.options)
         if (outdated := self._outdated.get(folder)) is None:
             return Gap(_CONTENTS[folder], "not run yet", command)
         manifest = self._run.condition(folder).manifest
         made_for = Target.from_dict(manifest.settings if manifest else {})
         return outdated if made_for == target else replace(outdated, command=command)
+
+
+def _naming(learners: Iterable[str]) -> dict[str, list[str]]:
+    """The setting that keeps these learners in a hint, unless they are what the defaults give."""
+    names = [name.replace(CUSTOM_PREFIX, "FILE.py:") for name in dict.fromkeys(learners) if name != "plugin"]
+    return {} if set(names) <= {"DR", "auto"} else {"learner": names}

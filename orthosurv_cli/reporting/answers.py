@@ -65,7 +65,7 @@ def statements(results: TargetResults, words: Words) -> list[Statement]:
         found += [
             _average(line, results, words)
             for line in matching(others, horizon=results.horizon)
-            if "treatment_overlap" not in line.caveats  # the warning about overlap tells why
+            if line.learner != "DR" or "treatment_overlap" not in line.caveats  # the warning about overlap tells why
         ]
         found += [
             _risks(line, words)

@@ -5,9 +5,11 @@ from typing import Any
 
 from orthosurv_cli.artifacts.effects_record import EFFECTS, EffectsRecord
 from orthosurv_cli.artifacts.run_directory import COMMANDS, RunDirectory
+from orthosurv_cli.base.doors import as_typed
 
 # Each with the folders from which it takes every artifact.
 _LATER_STAGES = {"summary": (), "evaluation": ("second_stage",), "report": ("diagnostics", "evaluation", "summary")}
+_DEFAULT_STAGE = "second_stage/survival/auto"
 
 
 def run(run_directory: RunDirectory) -> dict[str, Any]:
@@ -31,7 +33,8 @@ def _stale_effects(run_directory: RunDirectory) -> list[dict[str, Any]]:
         return []
     data, out = run_directory.read_manifest("data").manifest, str(run_directory.root / EFFECTS)
     file = data.settings.get("file", "FILE") if data else "FILE"
-    remedy = run_directory.command(shlex.join(["predict", str(file), "--out", out]))
+    stages = [name for name in record.inputs if name.startswith("second_stage/")]
+    remedy = run_directory.command(shlex.join(["predict", str(file), "--out", out, *_flags_of(run_directory, stages)]))
     return [
         {
             "name": EFFECTS,
@@ -66,5 +69,26 @@ def _next_step(run_directory: RunDirectory) -> str | None:
         made = run_directory.open_if_current(folder)
         available = {name for source in sources for name in run_directory.names(source)}
         if folder not in skipped and (made is None or available - made.manifest.inputs.keys()):
-            return run_directory.command(COMMANDS[folder])
+            stages = run_directory.names("second_stage") if folder == "summary" else []
+            averaged = [name for name in stages if not name.endswith("/plugin")]
+            return run_directory.command(shlex.join([COMMANDS[folder], *_flags_of(run_directory, averaged)]))
     return None
+
+
+def _flags_of(run_directory: RunDirectory, stages: list[str]) -> list[str]:
+    """Those that name the first of these second stages' targets, and its learners. None for the defaults."""
+    manifests = {name: run_directory.read_manifest(name).manifest for name in stages}
+    made = {name: manifest.settings for name, manifest in manifests.items() if manifest}
+    if not made or (_DEFAULT_STAGE in made and len(made) > 1):
+        return []
+    first = next(iter(made))
+    own = [settings for name, settings in made.items() if name.split("/")[1] == first.split("/")[1]]
+    learners = [text for settings in own for text in settings.get("learner") or () if text != "auto"]
+    target = {
+        key: as_typed(value) for key in ("estimand", "arm", "given") if (value := own[0].get(key)) not in (None, [])
+    }
+    return [
+        word
+        for flag, value in [*(("learner", text) for text in learners), *target.items()]
+        for word in (f"--{flag}", value)
+    ]

@@ -38,7 +38,7 @@ def test_frames_hold_the_results(result):
 def test_notices_are_values_that_read_as_sentences_in_keywords(result):
     notice = result.summary.notices[0]
     assert (notice.facts["kind"], notice.facts["driver"]["covariate"]) == ("treatment", "age")
-    assert "learner='T'" in str(notice) and str(notice) == result.summary.to_dict()["warnings"][0]
+    assert "diagnose()" in str(notice) and str(notice) == result.summary.to_dict()["warnings"][0]
     assert sum("Poor treatment overlap" in str(one) for one in result.notices) == 1
     for shown in (result, result.summary, result.diagnosis, result.evaluation):
         assert not re.search(r"--[a-z]", repr(shown) + shown._repr_html_())

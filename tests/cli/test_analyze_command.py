@@ -63,7 +63,7 @@ def here(finished, tmp_path, monkeypatch):
 def test_it_ends_with_the_answer_each_warning_once_and_the_files(finished, here):
     printed, text = finished[1], " ".join(finished[1].stdout.split())
     assert printed.exit_code == 0 and len(printed.stdout.splitlines()) < 35
-    (average,) = succeed("summarize")["average"]
+    average = succeed("summarize")["headline"]
     assert f"{100 * average['ci_high']:+.1f}".replace("-", "−") in text and "10 in other arms" in text
     assert (text + printed.stderr).count("Poor treatment overlap:") == 1
     assert all(Path(line.split(": ")[1]).is_file() for line in printed.stdout.splitlines()[-2:])

@@ -1,9 +1,11 @@
 """Doing what `status` says leads to a finished run."""
 
 import shlex
+from pathlib import Path
 
 from commands import invoke, succeed
 from runs.small_runs import FIT_EFFECT, SIMULATE, fit_chain, follow, states
+from small_runs import Run, trial
 
 
 def follow_to_the_end(root):
@@ -34,3 +36,14 @@ def test_advice_finishes_a_run_takes_in_a_new_learner_and_mends_stale_work(tmp_p
     assert "data has changed" in invoke("status", "--run", tmp_path).stdout
     assert follow_to_the_end(tmp_path)[0] == "fit-nuisance"
     assert list(states(tmp_path).values()) == ["current"] * 9
+
+
+def test_hints_keep_the_learner_and_the_target(tmp_path):
+    run = Run(tmp_path).load(trial())
+    run("fit-nuisance", "--model", "linear", "--horizon", 2)
+    flags = "--learner ATT --estimand rmst"
+    run("fit-second-stage", "--model", "linear", *flags.split())
+    advice = run("status")["next"]
+    assert flags in advice
+    follow(advice)
+    assert f"summarize {flags} --by" in Path(run("report")["path"]).read_text(encoding="utf-8")

@@ -152,7 +152,8 @@ def test_copies_of_a_patient_in_one_cluster_are_no_evidence(tmp_path):
 def test_too_few_clusters_leave_the_test_undone(tmp_path):
     run = study(tmp_path, trial(300).assign(clinic=np.arange(300) % 3), "--cluster", "clinic")
     result = run("evaluate")
-    assert result["heterogeneity"][0]["p_value"] is None and result["rules"] == []
+    assert result["heterogeneity"][0]["p_value"] is None
+    assert [leaf["advice"] for leaf in result["rules"][0]["leaves"]] == ["no advice"]
     assert "Not testable" in invoke(*run.words("evaluate")).stdout
 
 

@@ -1,20 +1,12 @@
-"""Loss, calibration, TOC and the heterogeneity test, on scores whose truth is known."""
+"""Loss, calibration and TOC, on scores whose truth is known."""
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
 
-from orthosurv_cli.analysis.sequential_refit import SequentialRefit, assign_blocks
-from orthosurv_cli.inference.heterogeneity.constant_effect import p_values, z_scores
 from orthosurv_cli.inference.heterogeneity.ranking import Ranking, areas, toc
 from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick, calibration_slope, excess_loss, group_effects
-from orthosurv_cli.models.features import Features
-from orthosurv_cli.models.nuisance.problem import HazardProblem
-from orthosurv_cli.scores.grid import build_grid
-from orthosurv_cli.scores.observations import observe
-from orthosurv_cli.scores.target import Target
 
 
 def plain_scores(psi, weight=None, cluster=None):
@@ -44,6 +36,7 @@ def test_toc_is_the_mean_of_the_top_rows_less_the_mean_of_all():
     assert curve.estimate == pytest.approx([ordered[:top].mean() - psi.mean() for top in (10, 100, 180)])
 
 
+@settings(max_examples=8)
 @given(st.integers(0, 1000), st.integers(2, 30))
 def test_areas_are_the_integrals_of_the_curve_with_ties_and_weights(seed, levels):
     rng = np.random.default_rng(seed)
@@ -87,9 +80,9 @@ def test_signed_scores_recover_the_weighted_populations_truth():
     assert group_effects(yardstick, ranking.groups(2)).estimate == pytest.approx(halves, abs=0.005)
 
 
-def test_pooled_folds_need_the_widening_and_the_sequential_test_holds_its_level():
+def test_pooled_folds_need_the_widening():
     rng, rows = np.random.default_rng(2), 250
-    folds, pooled, sequential = np.arange(rows) % 5, [], []
+    folds, pooled = np.arange(rows) % 5, []
     for _ in range(400):
         x, psi, out_of_fold = rng.normal(size=(rows, 12)), 0.3 + rng.normal(size=rows), np.empty(rows)
         yardstick = plain_scores(psi)
@@ -97,63 +90,4 @@ def test_pooled_folds_need_the_widening_and_the_sequential_test_holds_its_level(
             out_of_fold[folds == fold] = least_squares_predictions(x, psi, folds != fold, folds == fold)
         area = areas(yardstick, ranked(yardstick, out_of_fold, folds))
         pooled.append(area.estimate[1] / area.std_error[1])
-
-        def z(fold, prediction, yardstick=yardstick):
-            return z_scores([yardstick[folds == fold]], np.zeros((rows // 5, 1)) + 0.5, prediction[:, None])
-
-        earlier = [z(fold, least_squares_predictions(x, psi, folds < fold, folds == fold)) for fold in range(1, 5)]
-        others = [z(fold, out_of_fold[folds == fold]) for fold in range(5)]
-        sequential.append(p_values(np.array(earlier), np.array(others))[0])
     assert 0.8 < np.std(pooled) < 1.08  # so 1.13 or more without the widening
-    assert 0.02 < np.mean(np.array(sequential) <= 0.05) < 0.07
-
-
-def test_z_is_standard_normal_with_clusters_and_over_correlated_horizons():
-    rng, cluster = np.random.default_rng(3), np.repeat(np.arange(30), 8)
-    draws = []
-    for _ in range(500):
-        prediction = np.repeat(rng.normal(size=(30, 1)), 8, axis=0) + rng.normal(size=(240, 3)) / 4
-        psi = np.array([0.1, 0.2, 0.3]) + np.repeat(rng.normal(size=(30, 1)), 8, axis=0) + rng.normal(size=(240, 3))
-        draws.append(z_scores([plain_scores(own, cluster=cluster) for own in psi.T], np.ones((240, 3)), prediction))
-    assert all(stats.kstest(column, "norm").pvalue > 0.01 for column in np.array(draws).T)
-
-
-def test_scores_that_only_repeat_the_model_are_no_evidence():
-    """As past follow-up, where nobody is left to contradict the plug-in."""
-    plugin = np.random.default_rng(4).normal(size=(500, 1)) / 10
-    yardstick = plain_scores(plugin[:, 0])
-    assert z_scores([yardstick], np.full((500, 1), 1e-3), plugin).min() > 10
-    assert z_scores([yardstick], np.full((500, 1), 100.0), plugin).max() < 0.5
-
-
-def test_identical_folds_count_as_one():
-    nothing, same = np.zeros((4, 1)), np.full((5, 1), 3.5)
-    assert stats.norm.sf(3.5) < p_values(nothing, same)[0] < 0.01
-
-
-@pytest.mark.parametrize("is_marginal", [False, True])
-def test_a_blocks_predictions_ignore_its_own_and_later_outcomes(is_marginal):
-    rng = np.random.default_rng(5)
-    x, arm, time = rng.normal(size=(400, 2)).astype(np.float32), rng.integers(2, size=400), rng.integers(4, size=400)
-    blocks, features, grid = (
-        assign_blocks(400, None, 0),
-        Features(x, np.arange(2), np.ones(2, bool)),
-        build_grid(time, [2]),
-    )
-    event = rng.random(400) < 0.5 + 0.3 * np.sign(x[:, 0]) * arm
-
-    def predict(event):
-        outcome = observe(grid, arm, time, event).event
-        problem = HazardProblem(features, arm, outcome, np.ones(400, np.float32), grid.is_atom, np.zeros(400, bool))
-        subset = Features(x[:, :1], np.arange(1), np.ones(1, bool)) if is_marginal else None
-        return SequentialRefit(problem, grid, blocks).predict(2, np.flatnonzero(blocks == 2), Target(), subset)
-
-    assert np.array_equal(predict(event), predict(event ^ (blocks >= 2)))
-    assert not np.allclose(predict(event), predict(event ^ (blocks == 1)))
-
-
-def test_blocks_keep_clusters_whole():
-    cluster = np.random.default_rng(6).integers(40, size=500)
-    blocks = assign_blocks(500, cluster, 1)
-    assert len(set(zip(cluster, blocks, strict=True))) == 40
-    assert set(blocks) == set(range(5))

@@ -83,8 +83,8 @@ def test_the_page_opens_with_the_stored_answer(awkward):
     assert [float(low), float(high)] == pytest.approx([100 * average["ci_low"], 100 * average["ci_high"]], abs=0.05)
     assert "The effect varies between patients" in opening
     (rule,) = awkward.evaluation["rules"]
-    assert all(leaf["who"] in text for leaf in rule["leaves"])
-    assert ("treat where" in opening) == (min(rule[key]["ci_low"] for key in ("against_all", "against_none")) > 0)
+    assert all(leaf["who"] in opening for leaf in rule["leaves"] if leaf["conditions"] and leaf["treat"])
+    assert ("favour treatment" in opening) == any(leaf["treat"] for leaf in rule["leaves"])
     assert awkward.report["lacking"] == []
 
 
@@ -185,8 +185,11 @@ def test_the_same_run_gives_the_same_bytes(tmp_path):
 )
 def test_the_answer_claims_no_more_than_its_interval(interval, caveats, expected):
     ends = dict(zip(("ci_low", "ci_high"), interval, strict=True))
-    line = SimpleNamespace(population="all", estimate=np.mean(interval), caveats=caveats, has_interval=True, **ends)
-    summary = SimpleNamespace(headline_averages=lambda horizon: [line], unadjusted=[])
+    line = SimpleNamespace(population="all", learner="DR", caveats=caveats, has_interval=True, **ends)
+    line.estimate, line.horizon, raw = np.mean(interval), 5, SimpleNamespace(horizon=5, estimate=np.nan)
+    summary = SimpleNamespace(
+        headlines=[line], leading_averages=[], risks=[], suspects=[], unadjusted=[raw], target=Target()
+    )
     (statement,) = answers.statements(TargetResults(Target(), 5, summary=summary), Words(None, "days"))
     assert expected in statement.lead
     assert (CAVEATS["few_events"] in statement.detail) == bool(caveats)

@@ -3,14 +3,17 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.heterogeneity import policy
-from orthosurv_cli.inference.heterogeneity.policy import Leaf, learn_rule, rule_value
+from orthosurv_cli.inference.heterogeneity.advice import valued
+from orthosurv_cli.inference.heterogeneity.policy import Leaf, learn_rule, supported_region
 from orthosurv_cli.inference.heterogeneity.policy_conditions import Condition, ladders
-from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
+from orthosurv_cli.inference.learner_scores import LearnerScores
+from orthosurv_cli.scores.target import Target
 
 
 def patients(rng, rows):
@@ -93,15 +96,67 @@ def test_one_answer_for_all_needs_no_split(level):
     assert learn(patients(rng, 2000), level + rng.normal(size=2000)) == [Leaf((), level > 0)]
 
 
-def test_values_are_t_intervals_of_the_scores_that_the_rule_changes():
+def scores_on(covariates, psi):
+    index, ones = np.arange(len(psi)), np.ones(len(psi))
+    cohort = Cohort(covariates, index % 2, np.where(index % 4 < 2, 0.5, 2.0), index % 4 < 2)
+    return LearnerScores(cohort, Target(), "DR", 1.0, np.full((len(psi), 5), 0.5), ones, ones, psi, index < 0)
+
+
+BY_YEAR = [Leaf((Condition("year", None, 2000, is_above),), is_above) for is_above in (False, True)]
+
+
+def test_values_are_t_intervals_of_the_held_out_scores_that_the_rule_changes():
     rng = np.random.default_rng(2)
-    covariates, psi, ones = patients(rng, 90), rng.normal(size=90), np.ones(90)
-    rule = [Leaf((Condition("year", None, 2000, is_above),), is_above) for is_above in (False, True)]
-    value, late = (
-        rule_value(rule, covariates, Yardstick(ones, ones, psi, ones)).to_dict(),
-        (covariates.year > 2000).to_numpy(),
-    )
-    lines = [value["against_none"], value["against_all"], value["leaves"][1]]
-    for line, sample in zip(lines, [psi * late, -psi * ~late, psi[late]], strict=True):
-        assert (line["ci_low"], line["ci_high"]) == pytest.approx(stats.ttest_1samp(sample, 0).confidence_interval())
-    assert value["treated_share"] == pytest.approx(late.mean())
+    covariates, psi, is_valuing = patients(rng, 300), rng.normal(size=300), np.arange(300) >= 100
+    value = valued(BY_YEAR, [], covariates, scores_on(covariates, psi), np.ones(300, bool), is_valuing)
+    late, psi = (covariates.year > 2000).to_numpy()[100:], psi[100:]
+    for line, sample in (
+        (value.against_none, psi * late),
+        (value.against_all, -psi * ~late),
+        (value.leaves[1], psi[late]),
+    ):
+        assert (line.ci_low, line.ci_high) == pytest.approx(
+            stats.ttest_1samp(sample, 0).confidence_interval(), abs=1e-3
+        )
+
+
+@pytest.mark.parametrize(
+    ("early", "late", "advice"),
+    [
+        (-1, 1, ["do not treat", "treat"]),
+        (0, 1, ["no advice", "treat"]),
+        (1, -1, ["no advice", "no advice"]),  # the rows that chose the rule said the opposite
+    ],
+)
+def test_a_leaf_is_advised_only_where_its_held_out_interval_agrees(early, late, advice):
+    rng = np.random.default_rng(3)
+    covariates, everybody = patients(rng, 600), np.ones(600, bool)
+    scores = scores_on(covariates, np.where(covariates.year > 2000, late, early) + rng.normal(size=600))
+    leaves = valued(BY_YEAR, [], covariates, scores, everybody, everybody).leaves
+    assert [(leaf.advice, leaf.treat) for leaf in leaves] == [(one, one == "treat") for one in advice]
+
+
+def test_patients_without_support_are_set_apart_and_get_no_advice():
+    rng = np.random.default_rng(4)
+    covariates = patients(rng, 2000).assign(year=rng.integers(1995, 2005, 2000).astype(float))
+    is_supported = ((covariates.year > 1997) & (covariates.male == 1)).to_numpy()
+    region, cut_off = supported_region(covariates, np.arange(2000), is_supported)
+    assert np.array_equal(region.holds(covariates), is_supported)
+    psi = 1 + rng.normal(size=2000)
+    value = valued([region], cut_off, covariates, scores_on(covariates, psi), is_supported, None)
+    assert [leaf.why_none for leaf in value.leaves] == [None, "no_support", "no_support"]
+    assert value.leaves[0].treat and value.leaves[0].estimate == pytest.approx(psi.mean())
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 1000))
+def test_the_supported_region_and_its_leaves_place_every_new_patient_exactly_once(seed):
+    rng = np.random.default_rng(seed)
+    covariates, new = patients(rng, 200), patients(rng, 300)
+    is_supported = (covariates.marker.fillna(seed % 3) + covariates.year / 10 > 200 + rng.normal(size=200)).to_numpy()
+    region, cut_off = supported_region(covariates, np.arange(200), is_supported)
+    inside = [
+        leaf.within(region.conditions)
+        for leaf in learn(covariates, rng.normal(size=200) + covariates.year.to_numpy() % 20 - 9)
+    ]
+    assert np.array_equal(np.sum([leaf.holds(new) for leaf in inside + cut_off], axis=0), np.ones(300))

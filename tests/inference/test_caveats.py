@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from orthosurv_cli.inference.averages.caveats import checked_average, of_averages
+from orthosurv_cli.inference.averages.caveats import checked_average, of_averages, of_parts
 from orthosurv_cli.inference.averages.subgroups import subgroup_averages
 from orthosurv_cli.inference.groups import Groups
 from orthosurv_cli.reporting.notices.wording import worded
@@ -87,3 +87,12 @@ def test_a_tiny_subgroup_is_shown_but_not_tested(scores_of):
     lines, test = subgroup_averages(scores_of(NOISE / 4), "x", Groups(np.digitize(INDEX, [12, 200]), list("abc")))
     assert "few_events" in lines[0].caveats
     assert (test.groups, test.groups_tested) == (3, 2)
+
+
+def test_a_merged_warning_names_a_group_only_at_its_own_horizons():
+    def line(horizon, *caveats):
+        return SimpleNamespace(learner="DR", horizon=horizon, caveats=caveats)
+
+    parts = [("a", line(1, "few_events")), ("b", line(2, "few_events")), ("c", line(1, "few_events")), ("a", line(2))]
+    (notice,) = of_parts("unreliable_subgroups", parts, [line(1), line(2)], covariate="x")
+    assert [(one["names"], one["horizons"]) for one in notice.facts["found"]] == [(["a", "c"], [1]), (["b"], [2])]

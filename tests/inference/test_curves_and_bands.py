@@ -58,7 +58,12 @@ def uncensored_trial(rng, rows, times, noise=0.0):
     control, treated = (truth + 2 * (treatment == arm)[:, None] * residual for arm in (0, 1))
     cohort = Cohort(pd.DataFrame(index=range(rows)), treatment, time, np.ones(rows, bool))
     bands = adjusted_curves(
-        np.array([np.ones_like(control), control, treated, treated - control]), times, cohort, Target(), 0
+        np.array([np.ones_like(control), control, treated, treated - control]),
+        np.zeros((3, len(times))),
+        times,
+        cohort,
+        Target(),
+        0,
     )
     return {name: {key: np.array(values) for key, values in vars(band).items()} for name, band in bands.items()}
 

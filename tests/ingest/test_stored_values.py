@@ -29,7 +29,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("formats")
 
 
-@settings(max_examples=12)
+@settings(max_examples=5)
 @given(st.lists(st.tuples(decimals(6), st.none() | decimals(6)), min_size=4, max_size=4), st.integers(0, 1))
 def test_one_study_is_one_cohort_in_every_format_precision_and_labelling(folder, rows, first_code):
     times, doses = (

@@ -8,6 +8,8 @@ import pytest
 from commands import succeed
 from ingest.studies import offered
 
+from orthosurv_cli import SurvivalLearner
+
 INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 ROLES = ("--time", "time", "--event", "event", "--treatment", "arm")
 DATED = ("--start", "dx", *ROLES[2:])
@@ -125,3 +127,14 @@ def test_cbioportals_comments_are_skipped(importer):
 def test_a_time_with_its_unit_is_read(importer):
     assert importer.read(INPUTS / "timedelta.csv", roles=ROLES).time[:3].tolist() == [150, 527, 507]
     assert importer.result["labels"]["time_unit"] == "days"
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_a_rare_marker_is_flagged_and_gets_no_effect_of_its_own(as_text):
+    rows = pd.read_csv(INPUTS / "rare-marker.csv")
+    x = rows[["age", "score"]].assign(marker=rows.marker.map({0: "no", 1: "yes"}) if as_text else rows.marker)
+    model = SurvivalLearner(730, n_jobs=1).fit(x, rows[["time", "event"]], treatment=rows.arm)
+    effects = model.effects(x)
+    assert effects.low_support.tolist() == (rows.marker == 1).tolist()
+    assert effects.estimate.abs().max() < 0.1
+    assert effects.estimate.mean() == pytest.approx(model.summarize().headline.estimate, abs=1e-4)

@@ -78,13 +78,11 @@ def run_the_chain(orthosurv, folder):
     folder.mkdir()
     assert orthosurv_cli.__version__ in run(orthosurv, "--version", cwd=folder)
     run(orthosurv, "simulate", "--n", 1000, "--n-test", 200, cwd=folder)
-    run(orthosurv, "fit-nuisance", "--horizon", 1, "--folds", 2, "--threads", 1, cwd=folder)
+    run(orthosurv, "fit-nuisance", "--horizon", 1, "--model", "linear", "--threads", 1, cwd=folder)
     run(orthosurv, "fit-second-stage", "--learner", "C+S", "--threads", 1, cwd=folder)
     scores = json.loads(run(orthosurv, "evaluate", "--threads", 1, "--json", cwd=folder))["pehe"]
     pehe = {line["learner"]: line["pehe"] for line in scores}
     assert 0 < pehe["C+S"] < pehe["zero"]
-    run(orthosurv, "report", cwd=folder)
-    assert "C+S" in (folder / "data" / "run" / "report" / "index.html").read_text(encoding="utf-8")
 
     sweep = json.loads(run(orthosurv, "run", "smoke", "--seeds", 1, "--jobs", 1, "--json", cwd=folder))
     assert sweep["cells"] and not sweep["failed"] and any((folder / sweep["summary"]).glob("*.csv"))

@@ -50,7 +50,7 @@ def cross_fit(model, problem):
     with Workers(1) as workers:
         fit = CrossFit({"only": problem}, np.arange(len(problem)) % 2, recipe, workers)
         fit.fit()
-        scores = np.concatenate([chunk["only"] for _, chunk in fit.out_of_fold()], axis=2)
+        scores = np.concatenate([chunk["only"] for _, chunk in fit.out_of_fold(["only"])], axis=2)
     return hazard(scores, problem.is_atom), fit.blends["only"]
 
 

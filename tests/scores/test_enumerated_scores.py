@@ -11,6 +11,7 @@ from plain_scores import LEARNERS, METHOD_2_LEARNERS
 from scores.finite_population import GRIDS, Cell, score
 
 from orthosurv_cli.scores.efficiency import inverse_variance
+from orthosurv_cli.scores.orthogonal import arm_numerator, score_variance
 from orthosurv_cli.scores.target import Target
 from orthosurv_cli.scores.weighting import FunctionWeighting
 
@@ -161,10 +162,54 @@ def test_the_variance_formula_is_the_variance_of_the_dr_score(grid, arm, estiman
     tolerance = 0.15 if estimand == "rmst" and grid != "discrete" else 1e-9
     for horizon in GRIDS[grid].horizons[-2:] if grid == "discrete" else GRIDS[grid].horizons[-1:]:
         psi = score(scorer, "DR", horizon, estimand, arm).rho_phi
+        target = Target.of(estimand, arm)
+        implied = score_variance(scorer.arm_variances(target.estimand, horizon), scorer.propensity, target)
         enumerated = cell.mean((psi - cell.mean(psi)) ** 2)[0]
-        np.testing.assert_allclose(scorer.variance(Target.of(estimand, arm), horizon), enumerated, rtol=tolerance)
+        np.testing.assert_allclose(implied, enumerated, rtol=tolerance)
 
 
 def test_inverse_variance_weights_are_capped_at_the_lower_quartile():
     variance = np.array([[0.001, 1, 2, 4, 8], [0, 0, 0, 0, 0]]).T
     np.testing.assert_allclose(inverse_variance(variance).T, [[1, 1, 0.5, 0.25, 0.125], [1] * 5])
+
+
+@each_grid
+@each_estimand
+@pytest.mark.parametrize("learner", ["ATT", "ATC"])
+def test_the_effect_among_one_arm_is_unbiased_and_flat(grid, estimand, learner):
+    cell = cell_of(grid)
+    f = cell.propensity if learner == "ATT" else 1 - cell.propensity
+    for arm, horizon in arms_and_horizons(grid):
+        scores = score(cell.scorer(), learner, horizon, estimand, arm)
+        np.testing.assert_allclose(scores.rho, cell.outcomes[0] == (learner == "ATT"), atol=1e-12)
+        np.testing.assert_allclose(
+            cell.mean(scores.rho_phi) / f, cell.patient.effect(estimand, arm, horizon), atol=1e-10
+        )
+        above, below = (score(scorer, learner, horizon, estimand, arm) for scorer in nudged_scorers(grid, "exact"))
+        assert np.abs(cell.mean(above.rho_phi - below.rho_phi) / (2 * NUDGE)).max() < 1e-6
+
+
+def test_among_the_treated_only_the_controls_meet_the_floor():
+    for propensity, floored_arms in ((0.001, set()), (0.999, {0})):
+        cell = replace(cell_of("discrete"), propensity=propensity)
+        assert set(cell.outcomes[0][score(cell.scorer(clip=0.01), "ATT", 2.5).floored]) == floored_arms
+
+
+@each_grid
+@each_estimand
+@pytest.mark.parametrize("learner", ["DR", "T", "T+C+S", "ATT"])
+def test_each_arms_value_in_the_differences_population_is_unbiased_and_flat(grid, estimand, learner):
+    cell, horizon = cell_of(grid), GRIDS[grid].horizons[-1]
+
+    def numerator(scorer, arm):
+        both = score(scorer, learner, horizon, estimand)
+        plugins = np.array([scorer.plugin(Target.of(estimand, own), horizon) for own in (0, 1)])
+        treatment = np.resize(cell.outcomes[0], len(both.rho))
+        return arm_numerator(both.rho, both.rho_phi, plugins, treatment, arm)
+
+    f = score(cell.scorer(), learner, horizon).f[0]
+    for arm in (0, 1):
+        assert cell.mean(numerator(cell.scorer(), arm)) / f == pytest.approx(
+            cell.patient.effect(estimand, arm, horizon)
+        )
+        assert np.abs(slopes(grid, "exact", lambda scorer, arm=arm: numerator(scorer, arm))).max() < 1e-5 * f

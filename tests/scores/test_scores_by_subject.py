@@ -123,7 +123,7 @@ def test_hazards_and_propensities_of_0_and_1_give_finite_scores(data, grid, ties
     belief = Cell(cell.grid, data.draw(EXTREMES), event, censoring)
     scorer = cell.scorer(ties, [belief], clip=data.draw(st.sampled_from([0, 0.01])))
     for estimand in ("survival", "rmst"):
-        assert np.isfinite(scorer.variance(Target.of(estimand), horizon)).all()
+        assert np.isfinite(scorer.arm_variances(Target.of(estimand).estimand, horizon)).all()
         for learner in METHOD_2_LEARNERS if ties == "method2" else LEARNERS:
             scores = score(scorer, learner, horizon, estimand)
             assert np.isfinite([scores.xi_s, scores.xi_g, scores.f, scores.rho, scores.rho_phi]).all()

@@ -70,10 +70,12 @@ def adjusted_curves(
         )
         average = average.widened(widening(average.std_error, errors, cohort.cluster is not None))
         critical = critical_value(average, seed)
-        margin, scale = critical * average.std_error, np.array([own.scale(time) for time in times])
+        # A band fails at whichever time the sample's standard error is too small by chance, so it takes the larger.
+        margin = critical * np.maximum(average.std_error, errors if cohort.cluster is None else 0)
+        scale = np.array([own.scale(time) for time in times])
         lines = [average.estimate, average.estimate - margin, average.estimate + margin]
         if own in survival:
-            lines = _non_increasing(*_on_logit_scale(*lines))
+            lines = _non_increasing(*_with_logit_band(*lines))
         estimate, low, high = np.clip(lines, own.bounds[0] * scale, own.bounds[1] * scale).tolist()
         curves[name] = Band(
             estimate=estimate,
@@ -110,12 +112,18 @@ def _has_enough(cohort: Cohort, in_arms: list[np.ndarray], target: Target, times
     return np.asarray(np.min([so_far, *at_risk], axis=0) >= _LEAST_COUNT)
 
 
-def _on_logit_scale(estimate: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
-    """Near 1, a curve that is too high by chance also has too small a standard error. This scale undoes that."""
+def _with_logit_band(estimate: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
+    """Near 1, a curve that is too high by chance has too small a standard error. The logit's band undoes that."""
     is_inside = (estimate > 0) & (estimate < 1)
     inside = np.where(is_inside, estimate, 0.5)
-    ends = [special.expit(special.logit(inside) + (end - estimate) / (inside * (1 - inside))) for end in (low, high)]
-    return [estimate, *np.where(is_inside, ends, [low, high])]
+    lower, higher = (
+        special.expit(special.logit(inside) + (end - estimate) / (inside * (1 - inside))) for end in (low, high)
+    )
+    return [
+        estimate,
+        np.where(is_inside, np.minimum(low, lower), low),
+        np.where(is_inside, np.maximum(high, higher), high),
+    ]
 
 
 def _non_increasing(estimate: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:

@@ -15,7 +15,7 @@ from orthosurv_cli.inference.overlap.chances import is_low, least_chance, share_
 from orthosurv_cli.results.caveats import CAVEATS, DOUBTS, NO_INTERVAL
 from orthosurv_cli.results.diagnosis import LearnerSupport
 from orthosurv_cli.results.summary import Average, ProjectionTerm, Subgroup
-from orthosurv_cli.scores.target import AMONG_ARM
+from orthosurv_cli.scores.target import AMONG_ARM, Target
 
 _DOMINANT_SHARE = 0.5
 
@@ -119,6 +119,11 @@ def welch_units(in_arms: list[np.ndarray], cluster: np.ndarray | None) -> float:
     return float(1 + np.sum(1 / sizes) ** 2 / np.sum(1 / sizes**2 / (sizes - 1)))
 
 
+def needing_weights(kind: str, learner: str, target: Target) -> Target:
+    """The target whose arms this kind of overlap concerns. Patients who got one arm need no weights to stand for it."""
+    return replace(target, arm=1 - AMONG_ARM[learner]) if kind == "treatment" and learner in AMONG_ARM else target
+
+
 def _count_caveats(scores: LearnerScores, in_arms: list[np.ndarray]) -> dict[str, bool]:
     time, horizon = scores.cohort.time, scores.horizon
     counted = scores.cohort.event & scores.target.estimand.is_affected(time, horizon)
@@ -139,10 +144,7 @@ def _weight_caveats(scores: LearnerScores, weight: np.ndarray) -> dict[str, bool
         "floored": bool(mass @ scores.floored > MANY_FLOORED * mass.sum()),
     }
     for kind in ("treatment", "censoring"):
-        target = scores.target
-        if kind == "treatment" and scores.learner in AMONG_ARM:  # their own arm needs no weights
-            target = replace(target, arm=1 - AMONG_ARM[scores.learner])
-        chance = least_chance(scores.point, kind, target)
+        chance = least_chance(scores.point, kind, needing_weights(kind, scores.learner, scores.target))
         # A weighting that has moved away from those with a low chance is the remedy, not the problem.
         found[f"{kind}_overlap"] = bool(
             mass.any() and is_low(chance, mass) and share_below(chance, mass) > share_below(chance, weight) / 2

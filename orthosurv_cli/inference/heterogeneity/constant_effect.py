@@ -21,7 +21,9 @@ _MANY_LINES = (2, 12.0)  # all covariates together, each with a small part in th
 _FLIPS = 1999
 _MOST_GROUPS = 1000  # units are flipped in this many groups
 _CHUNK_ROWS = 8192
-_IMPLIED_SHARE = 0.9  # a variance is taken as at least this much of what the nuisances imply
+# A pattern's variance is taken as at least what the nuisances imply, in the proportion that holds over all rows. Below
+# this proportion the scores are short of noise as a whole, as where they merely repeat the model.
+_LEAST_IMPLIED_SHARE = 0.5
 
 
 def p_values(
@@ -42,6 +44,7 @@ def p_values(
     pull = np.column_stack([stick.weight * stick.residual for stick in yardsticks])
     mass = np.column_stack([stick.mass for stick in yardsticks])
     implied = mass**2 * variance
+    implied *= np.clip(np.sum(pull**2, axis=0) / np.maximum(implied.sum(axis=0), 1e-300), _LEAST_IMPLIED_SHARE, 1)
     direction = np.sign([stick.level.estimate[0] for stick in yardsticks])
     size = np.maximum(np.sqrt(np.maximum(np.sum(pull**2, axis=0), implied.sum(axis=0))), 1e-300)
     pull, mass, implied = pull / size, mass / size, implied / size**2
@@ -84,7 +87,7 @@ def _evidence(pulls: np.ndarray, implied: np.ndarray, families: np.ndarray, flip
     varies = seen > 1e-12
     scaled, families = (pulls[:, varies] / np.sqrt(seen[varies])).astype(np.float32), families[varies]
     # Among few events, or few of one arm, the scores lack their rare large values and look too steady.
-    steadiness = np.sqrt(seen[varies] / np.maximum(seen[varies], _IMPLIED_SHARE * implied[varies]))
+    steadiness = np.sqrt(seen[varies] / np.maximum(seen[varies], implied[varies]))
     z = np.vstack([scaled.sum(axis=0) * steadiness, flips @ scaled], dtype=np.float32)
     factors = [np.full(len(z), -np.inf)]
     for name, (share, spread) in _FAMILIES.items():
