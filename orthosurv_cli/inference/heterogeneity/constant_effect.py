@@ -24,6 +24,7 @@ _CHUNK_ROWS = 8192
 # A pattern's variance is taken as at least what the nuisances imply, in the proportion that holds over all rows. Below
 # this proportion the scores are short of noise as a whole, as where they merely repeat the model.
 _LEAST_IMPLIED_SHARE = 0.5
+_CHANCE_SHORTFALL = 0.9  # a sample variance is often this far below the true one, which is no cause to raise it
 
 
 def p_values(
@@ -87,7 +88,7 @@ def _evidence(pulls: np.ndarray, implied: np.ndarray, families: np.ndarray, flip
     varies = seen > 1e-12
     scaled, families = (pulls[:, varies] / np.sqrt(seen[varies])).astype(np.float32), families[varies]
     # Among few events, or few of one arm, the scores lack their rare large values and look too steady.
-    steadiness = np.sqrt(seen[varies] / np.maximum(seen[varies], implied[varies]))
+    steadiness = np.sqrt(seen[varies] / np.maximum(seen[varies], _CHANCE_SHORTFALL * implied[varies]))
     z = np.vstack([scaled.sum(axis=0) * steadiness, flips @ scaled], dtype=np.float32)
     factors = [np.full(len(z), -np.inf)]
     for name, (share, spread) in _FAMILIES.items():

@@ -73,8 +73,8 @@ def _missing_follows_outcome(notice: Notice) -> str:
 def _predicts_the_arm(notice: Notice) -> str:
     return filled(
         _LATER + "it differs between the arms by more than randomisation explains ({p}). Adjusting for it would then "
-        "hide the effect: leave it out of {--covariates}. If it did come first, name it in {--baseline}; and if the chance "
-        "of treatment depended on it, give no single number for {--propensity}.",
+        "hide the effect: leave it out of {--covariates}. If it did come first, name it in {--baseline}; and if "
+        "the chance of treatment depended on it, give no single number for {--propensity}.",
         notice,
         p=p_value(notice.facts["p_value"]),
     )
