@@ -61,7 +61,10 @@ def test_rotterdam_leads_with_those_who_could_get_either_treatment(rotterdam):
 
 
 def test_one_arms_summary_compares_the_arms_in_one_population(rotterdam):
-    assert rotterdam("summarize", "--learner", "T", "--arm", 1)["risks"] == rotterdam("summarize")["risks"]
+    whole = rotterdam("summarize")
+    assert rotterdam("summarize", "--learner", "T", "--arm", 1)["risks"] == whole["risks"]
+    control, treated = (rotterdam("summarize", "--arm", arm)["headline"]["estimate"] for arm in (0, 1))
+    assert treated - control == pytest.approx(whole["headline"]["estimate"])
 
 
 def test_the_effect_among_the_treated_compares_their_own_survival(rotterdam):
@@ -69,6 +72,7 @@ def test_the_effect_among_the_treated_compares_their_own_survival(rotterdam):
     (risks,), (raw,) = result["risks"], result["unadjusted"]
     assert result["headline"]["learner"] == "ATT"
     assert 1 - risks["treated"]["estimate"] == pytest.approx(raw["treated"], abs=0.01)
+    assert result["curves"][0]["treated"]["unconstrained"][-1] == pytest.approx(1 - risks["treated"]["estimate"])
     assert "nodes" not in " ".join(result["warnings"])  # those who were never treated are no part of it
 
 
@@ -117,3 +121,11 @@ def test_a_trial_that_showed_nothing_gives_no_advice():
     result = analyze(pbc, **roles, covariates=["age", "bili", "albumin", "edema", "chol"], horizons=1825, n_jobs=1)
     assert [(leaf.advice, leaf.treat) for leaf in result.evaluation.rules[0].leaves] == [("no advice", False)]
     assert result.summary.suspects == []
+
+
+def test_a_model_too_smooth_to_see_the_untreated_group_still_gives_it_no_advice(rotterdam, tmp_path):
+    run = Run(tmp_path)
+    run("import", rotterdam.folder / "rotterdam.csv", *shlex.split(PUBLIC_STUDIES["rotterdam"].import_flags))
+    run("fit-nuisance", "--horizon", 1825, "--model", "linear")
+    run("fit-second-stage", "--model", "linear")
+    assert all("nodes > 0" in leaf["who"] for leaf in run("evaluate")["rules"][0]["leaves"] if leaf["treat"])

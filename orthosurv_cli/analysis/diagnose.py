@@ -115,7 +115,9 @@ def _notify_of_models(diagnosis: Diagnosis, is_propensity_known: bool) -> None:
         is_fitted = nuisance != "propensity" or not is_propensity_known
         return Remedy({"model": "NAME", "horizon": diagnosis.horizons}, "fit-nuisance") if is_fitted else None
 
-    for key, weights in (("after_overlap", "overlap"), ("after", "inverse-propensity")):
+    # With low overlap, inverse weights cannot balance the arms, and nothing leads with them.
+    weightings = [("after_overlap", "overlap"), ("after", "inverse-propensity")]
+    for key, weights in weightings[: 1 if "treatment" in diagnosis.low_overlap else 2]:
         if gaps := {line.term: getattr(line, key) for line in diagnosis.balance if key in line.imbalanced}:
             worst, is_explained = max(gaps, key=lambda term: abs(gaps[term])), "treatment" in diagnosis.low_overlap
             notify(

@@ -32,7 +32,7 @@ from orthosurv_cli.results.evaluation import (
     TocPoint,
     Validation,
 )
-from orthosurv_cli.scores.target import AMONG_ARM, learner_name
+from orthosurv_cli.scores.target import OF_TREATMENT_ALONE, learner_name
 
 if TYPE_CHECKING:
     from orthosurv_cli.scenarios.truth import Truth
@@ -99,7 +99,7 @@ class Evaluator:
         """The weighting as typed. By default that of the headline, or of a sole learner whose ρ cannot collapse."""
         if text := self._settings.population:
             return baseline.choice.learner if learner_name(text) == "auto" else text
-        return learners[0] if len(learners) == 1 and learners[0] in ("T", *AMONG_ARM) else baseline.headline()
+        return learners[0] if len(learners) == 1 and learners[0] in ("T", *OF_TREATMENT_ALONE) else baseline.headline()
 
     def _usable_scores(self, population: Learners) -> dict[float, LearnerScores]:
         """By horizon, without those at which even the average could have no interval."""

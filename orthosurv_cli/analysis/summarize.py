@@ -41,7 +41,7 @@ from orthosurv_cli.results.summary import (
     Summary,
     Unadjusted,
 )
-from orthosurv_cli.scores.target import Target, parse_learners
+from orthosurv_cli.scores.target import OVERLAP, Target, parse_learners
 
 
 def summarize(study: Study, settings: SummarySettings, threads: int | None = None) -> Summary:
@@ -59,7 +59,8 @@ class _Summarizer:
         self.study, self.settings, self.target, self.cohort = study, settings, settings.target, study.snapped_cohort
         self.asked = parse_learners(settings.learner or ["DR"], self.target, study.ties)
         self.horizon = shown_horizon(study.horizons, settings.horizon, study.cohort)
-        others = parse_learners(["all"] if settings.given else ["all", "IV"], self.target, study.ties)
+        extra = [] if settings.given else ["IV"] if settings.arm is None else ["IV", OVERLAP]
+        others = parse_learners(["all", *extra], self.target, study.ties)
         self.texts, self.threads = self.asked | others, threads
         self.learners = Learners(study, self.target, list(self.texts.values()), clip=settings.clip, threads=threads)
         self.leader = self.learners.headline(next(iter(self.asked)))
@@ -171,10 +172,9 @@ class _Summarizer:
         return replace(line, caveats=self.doubts + line.caveats)
 
     def _risks_of_the_difference(self) -> list[Risks]:
-        """One arm's weights, and those given some covariates, describe no population in which to compare the arms."""
+        """Under the leader's weights for the difference. Its own, for one arm or some covariates, may be others."""
         study, target, clip = self.study, Target(self.target.estimand), self.settings.clip
-        name = Learners(study, target, ["DR"], threads=self.threads).headline(next(iter(self.asked)))
-        learners = Learners(study, target, [self.texts[name]], clip=clip, threads=self.threads)
+        learners = Learners(study, target, [self.texts[self.leader]], clip=clip, threads=self.threads)
         return [self._risks(learners, scores) for scores in each_learner_and_horizon(learners)]
 
     def _adjustments(self) -> list[Adjustment]:
@@ -196,6 +196,7 @@ class _Summarizer:
     def notify_of(self, summary: Summary) -> None:
         points, target, explained = self.learners.points, self.target, list(self.doubts)
         told = summary.leading_averages if self.settings.learner else summary.headlines
+        named = {"learner": list(self.settings.learner)} if self.settings.learner else {}
         # Low survival makes later hazards hard to learn, but leaves an average's interval sound.
         for kind in ("treatment", "censoring"):
             weighted = caveats.needing_weights(kind, self.leader, target)
@@ -206,7 +207,7 @@ class _Summarizer:
                 explained.append(caveat := f"{finding.kind}_overlap")
                 notify(
                     "low_overlap_in_average",
-                    Remedy(target.options, "diagnose"),
+                    Remedy(named | target.options, "diagnose"),
                     **chances.facts_of(finding, weighted),
                     population=summary.headline.population,
                     leaning=[line.horizon for line in summary.headlines if caveat in line.caveats],

@@ -7,27 +7,34 @@ import numpy as np
 from orthosurv_cli.analysis.learners import Learners
 from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.inference.averages.adjusted_curves import adjusted_curves, curve_scores, curve_variances
+from orthosurv_cli.inference.averages.caveats import needing_weights
 from orthosurv_cli.inference.averages.widening import implied_error
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
 from orthosurv_cli.inference.overlap import chances
 from orthosurv_cli.inference.overlap.supported_horizon import follow_up_table
 from orthosurv_cli.inference.populations import population
 from orthosurv_cli.results.summary import ArmCurve, Curves
-from orthosurv_cli.scores.target import Target
+from orthosurv_cli.scores.target import AMONG_ARM, OVERLAP, Target
+from orthosurv_cli.scores.weighting import ProductWeighting
 
 _MOST_TIMES = 40
 _MOST_CELLS = 4_000_000  # rows × times
 
 
 def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed: int) -> list[Curves]:
-    """For all patients, and where it differs for those who could get either treatment; `first`'s kind first."""
+    """For all patients, and where it differs for those who could get either treatment or got one; `first`'s first."""
     study, target = learners.study, replace(learners.target, given=())
     cohort, ends = study.snapped_cohort, np.unique(study.grid.ends)
     count = min(len(ends), _MOST_TIMES, max(_MOST_CELLS // len(cohort), 8))
     times = np.union1d(ends[np.linspace(0, len(ends) - 1, count).round().astype(int)], study.horizons)
     chance = chances.least_chance(learners.points[:, 0], "treatment", Target())
-    names = ["DR", "T"] if target.arm is None and not learners.target.given and np.ptp(chance) > 0 else ["DR"]
-    scores = {name: np.empty((4, len(cohort), len(times))) for name in names[:: -1 if "T" in first.split("+") else 1]}
+    names = ["DR"]
+    if first in AMONG_ARM:
+        names.insert(0, first)
+    elif not learners.target.given and np.ptp(chance) > 0:
+        is_asked = first == OVERLAP or ("T" in first.split("+") and target.arm is None)
+        names.insert(0 if is_asked else 1, "T" if target.arm is None else OVERLAP)
+    scores = {name: np.empty((4, len(cohort), len(times))) for name in names}
     uncensored, variances = np.empty((len(cohort), len(times))), np.empty((3, len(times), len(cohort)), np.float32)
     for rows, scorer in study.scorers(learners.clip):
         for name, parts in scores.items():
@@ -40,12 +47,14 @@ def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed
     ]
     counts, curves = follow_up_table(cohort, list(times)), []
     for name, parts in scores.items():
-        mass = cohort.unit_weight * (learners.propensity * (1 - learners.propensity) if name == "T" else 1)
+        mass = cohort.unit_weight * ProductWeighting.named(name).evaluate(np.tile(learners.propensity, (5, 1)))[0]
+        needed = chances.least_chance(learners.points[:, 0], "treatment", needing_weights("treatment", name, Target()))
+        is_extrapolated = name in ("DR", *AMONG_ARM) and chances.is_low(needed, mass)
         implied = [
             [implied_error(mass, variance, own.scale(time)) for time, variance in zip(times, lines, strict=True)]
             for own, lines in zip((Target(), Target(), target), variances, strict=True)
         ]
-        bands = adjusted_curves(parts, np.array(implied), times, cohort, target, seed)
+        bands = adjusted_curves(parts, np.array(implied), times, cohort, target, seed, is_extrapolated=is_extrapolated)
         control, treated = (
             ArmCurve(
                 **vars(bands[label]),
@@ -58,7 +67,7 @@ def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed
             Curves(
                 learner=name,
                 population=population(name, Target()),
-                is_extrapolated=name == "DR" and chances.is_low(chance, cohort.unit_weight),
+                is_extrapolated=is_extrapolated,
                 low_censoring_overlap_from=thin_times[0] if thin_times else None,
                 is_discrete=study.grid.is_discrete,
                 times=times.tolist(),

@@ -31,7 +31,7 @@ def plot_summary(summary: Summary, kind: str, axes: Axes | None, learner: str | 
         if not summary.subgroups:
             raise InputError("This summary has no subgroups. Ask for them: summarize(by=['COLUMN'])")
         time = _one_of("horizon", horizon, [line.horizon for line in summary.unadjusted])
-        asked = {line.learner: line for line in matching(summary.leading_averages, horizon=time)}
+        asked = {line.learner: line for line in matching(summary.headlines + summary.average, horizon=time)}
         split = list(dict.fromkeys(line.learner for line in summary.subgroups))
         overall = asked[_one_of("learner", learner, split)] if learner else summary.subgroups_overall(time)
         with _drawing(

@@ -133,7 +133,7 @@ def learner_option(default: str) -> Decorator:
         "learner",
         multiple=True,
         metavar="NAME",
-        help="DR, T, C, S, a combination such as C+S, all, IV, ATT (the treated), ATC (the controls), auto, "
+        help="DR, T, C, S, a combination such as C+S, all, IV, ATT (the treated), ATC (the controls), ATO, auto, "
         "plugin (second stages only), "
         f"or your own weighting function as file.py:name or module:name. Repeatable. Default: {default}.",
     )

@@ -4,6 +4,7 @@ Each screen's chance of a false alarm is shared among the covariates, so that ab
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,8 @@ def suspicions(cohort: Cohort, is_randomized: bool) -> list[Notice]:
         if _stays_within(values.to_numpy(), time):
             found[str(name)] = notice("within_follow_up", column=name)
     for name, is_missing in gaps.items():
-        if sign := _missing_with_outcome(is_missing, time, event, _MISSING_ALARMS / len(gaps)):
+        sign = _missing_with_outcome(is_missing, time, event, _MISSING_ALARMS / len(gaps))
+        if sign == "early" or (sign and not _is_explained(is_missing, covariates.drop(columns=name), time, event)):
             found.setdefault(name, notice("missing_follows_outcome", column=name, sign=sign))
     for name, p_value in _predictors_of_arm(cohort, rows) if is_randomized else ():
         found.setdefault(name, notice("predicts_the_arm", column=name, p_value=p_value))
@@ -85,6 +87,23 @@ def _missing_with_outcome(is_missing: np.ndarray, time: np.ndarray, event: np.nd
         if not 1 / _STRONG_HAZARD_RATIO < ratio < _STRONG_HAZARD_RATIO:
             return "more_events" if ratio > 1 else "fewer_events"
     return None
+
+
+def _is_explained(is_missing: np.ndarray, others: pd.DataFrame, time: np.ndarray, event: np.ndarray) -> bool:
+    """Whether the gap in event rates is no longer strong given the other covariates, as where the young lack a test."""
+    known = (term for _, values in others.items() for share, term in _terms(values) if share != _SPREAD_SHARE)
+    terms = [is_missing, *islice((term for term in known if (term != is_missing).any()), event.sum() // 10)]
+    design = np.column_stack([np.ones(len(time)), *terms[:_MOST_ADJUSTED_TERMS]])
+    # A Poisson regression on each row's share of the Nelson-Aalen cumulative hazard is close to Cox's.
+    in_order = np.sort(time[event])
+    at_risk = len(time) - np.searchsorted(np.sort(time), in_order)
+    exposure = np.append(0, np.cumsum(1 / at_risk))[np.searchsorted(in_order, time, side="right")]
+    beta = np.zeros(design.shape[1])
+    for _ in range(8):
+        expected = exposure * np.exp(design @ beta)
+        curvature = (design.T * expected) @ design + np.eye(len(beta))
+        beta += np.clip(np.linalg.solve(curvature, (event - expected) @ design - beta), -1, 1)
+    return bool(abs(beta[1]) < np.log(_STRONG_HAZARD_RATIO))
 
 
 def _predictors_of_arm(cohort: Cohort, rows: np.ndarray) -> Iterator[tuple[str, float]]:

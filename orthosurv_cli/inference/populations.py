@@ -1,7 +1,7 @@
 """What a result is about, in words: the quantity, and the population that a learner's weights describe."""
 
 from orthosurv_cli.base.names import ARM_NAMES
-from orthosurv_cli.scores.target import AMONG_ARM, CUSTOM_PREFIX, Target
+from orthosurv_cli.scores.target import AMONG_ARM, CUSTOM_PREFIX, OVERLAP, Target
 
 
 def quantity(target: Target) -> str:
@@ -17,6 +17,8 @@ def population(learner: str, target: Target) -> str:
         return "all patients"
     if learner in AMONG_ARM:
         return f"patients who {'were treated' if AMONG_ARM[learner] else 'got the control'}"
+    if learner == OVERLAP:
+        return population("T", Target())
     if learner == "IV":
         return "patients weighted by how precisely the data tell their value"
     if learner.startswith(CUSTOM_PREFIX):

@@ -7,7 +7,7 @@ from orthosurv_cli.base.thresholds import LOW_SHARE
 from orthosurv_cli.inference.populations import population
 from orthosurv_cli.reporting import risk_words
 from orthosurv_cli.reporting.findings import Findings, TargetResults, matching
-from orthosurv_cli.reporting.numbers import p_value
+from orthosurv_cli.reporting.numbers import p_value, with_interval
 from orthosurv_cli.reporting.words import Words, listed, size_of, suspicion
 from orthosurv_cli.results.caveats import CAVEATS
 from orthosurv_cli.results.evaluation import NO_ADVICE, REASONS, Evaluation, Rule, RuleLeaf
@@ -67,11 +67,7 @@ def statements(results: TargetResults, words: Words) -> list[Statement]:
             for line in matching(others, horizon=results.horizon)
             if line.learner != "DR" or "treatment_overlap" not in line.caveats  # the warning about overlap tells why
         ]
-        found += [
-            _risks(line, words)
-            for line in matching(summary.risks, horizon=results.horizon)
-            if line.difference.has_interval
-        ]
+        found += [_risks(line, words) for line in summary.risks if line.difference.has_interval]
         found += _unadjusted(summary, results.horizon, words)
     if evaluation := results.evaluation:
         found += [_variation(evaluation, results, words)] if evaluation.heterogeneity else []
@@ -126,7 +122,9 @@ def _average(line: Average, results: TargetResults, words: Words) -> Statement:
 
 def _risks(line: Risks, words: Words) -> Statement:
     scale, unit = (100, "%") if line.number_needed_to_treat else (1, "")
-    treated, control = (f"{arm.estimate * scale:,.1f}{unit}" for arm in (line.treated, line.control))
+    treated, control = (
+        with_interval(arm, scale, sign=False).partition(" ")[0] + unit for arm in (line.treated, line.control)
+    )
     what = "the risk of the event by" if unit else "the mean event-free time up to"
     text = (
         f"Among {line.population}, {what} {words.time(line.horizon)} is {treated} with treatment and {control} without"

@@ -236,7 +236,7 @@ class TargetSections:
                 ]
                 for leaf in rule.leaves
             ]
-            header = ["Patients", "Advice", "Share", "Held-out effect (95% CI)"]
+            header = ["Patients", "Advice", "Share of rows", "Held-out effect (95% CI)"]
             yield Table(f"The rule. Effects are in {measure.unit}.", header, rows, slice(2, None))
             if not rule.is_all_advised:
                 continue
@@ -263,7 +263,9 @@ class TargetSections:
             rows.append([learner + choice, measure.number(line.mean), measure.number(line.sd).lstrip("+"), model])
         if not rows or results.learner is None:
             return
-        caption = f"Held-out predictions at {self._when}, in {measure.unit}. Their spread includes noise."
+        caption = (
+            f"Held-out predictions at {self._when}, in {measure.unit}, over all rows. Their spread includes noise."
+        )
         yield Table(caption, ["Learner", "Mean", "Standard deviation", "Model"], rows, slice(1, 3))
         stage = results.second_stages[results.learner]
         line, curves = stage.description.at(results.horizon), stage.loss_curves

@@ -124,6 +124,6 @@ def groups_tested(test: SubgroupTest) -> str:
 def suspicion(suspects: list[str]) -> str:
     them = "it" if len(suspects) == 1 else "them"
     return (
-        f"{listed(suspects)} may have been measured after treatment started. Adjusting for {them} would then bias "
-        f"the estimate: run the study again without {them}."
+        f"{listed(suspects)} may have been measured after treatment started. If so, the estimate can be far off: "
+        f"run the study again without {them}."
     )

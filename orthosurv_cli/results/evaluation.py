@@ -14,6 +14,9 @@ NO_ADVICE: Advice = "no advice"
 REASONS = {
     "no_support": "the data hold too few such patients in one of the arms",
     "no_evidence": "the data do not show whether treatment helps",
+    "few_events": "there are too few events or clusters to trust the interval",
+    "points_other_way": "the effect varies, and there it may go the other way",
+    "earlier_release": "an earlier release made this rule without checking its support; evaluate it again",
     "after_treatment": "a covariate may have been measured after treatment started",
 }
 
@@ -73,7 +76,7 @@ class RuleLeaf(Interval):
     advice: Advice = NO_ADVICE
     why_none: str | None = None  # one of REASONS
     share_of_rows: float = math.nan
-    share_unsupported: float = math.nan  # of its own rows, those that `predict` would flag
+    share_unsupported: float = math.nan  # of its own rows, those with a low chance of one arm or of being followed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,37 +93,24 @@ class RuleValue(Record):
 class Rule(RuleValue):
     estimand: str
     horizon: float
-    chosen_on: int  # rows; none for a rule that asks nothing about the effect
+    chosen_on: int  # rows; none where its evidence is the average effect
     valued_on: int
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        """Format 1 advised on every leaf. Its advice stands where its own interval bears it out."""
-
-        def advised(leaf: dict[str, Any]) -> dict[str, Any]:
-            low, high = (math.nan if leaf[end] is None else leaf[end] for end in ("ci_low", "ci_high"))
-            advice = advice_from(low, high, leaning=leaf["treat"])
-            why_none = "no_evidence" if advice == NO_ADVICE else None
-            return {"advice": advice, "why_none": why_none, "share_of_rows": leaf["share"]} | leaf
-
-        return super().from_dict(stored | {"leaves": [advised(leaf) for leaf in stored["leaves"]]})
+        """Rules stored before there was a choice of advice kept only `treat`, which says nothing of support."""
+        leaves = [{"why_none": "earlier_release", "share_of_rows": leaf["share"]} | leaf for leaf in stored["leaves"]]
+        return super().from_dict(stored | {"leaves": leaves})
 
     @property
     def is_trivial(self) -> bool:
-        """Whether it says the same of all for whom there is support. Its evidence is then the average effect."""
-        return sum(leaf.why_none != "no_support" for leaf in self.leaves) <= 1
+        """Whether its only evidence is the average effect, so that it has no estimates of its own to show."""
+        return self.chosen_on == 0 or len(self.leaves) == 1
 
     @property
     def is_all_advised(self) -> bool:
         """Only then is its value that of the advice that it gives."""
         return not self.is_trivial and all(leaf.why_none in (None, "no_support") for leaf in self.leaves)
-
-
-def advice_from(low: float, high: float, leaning: bool | None = None) -> Advice:
-    """From the effect's interval. A leaf that was chosen with a leaning can only be advised that way."""
-    if low > 0 and leaning is not False:
-        return "treat"
-    return "do not treat" if high < 0 and leaning is not True else NO_ADVICE
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -196,17 +196,18 @@ class Summary(Record):
     @property
     def leading_averages(self) -> list[Average]:
         """Those, and then any others that were asked for."""
-        return self.headlines + [line for line in self.average if line.learner != self.headline.learner]
+        return self.headlines + [line for line in self.average if line.weighting != self.headline.weighting]
 
     @property
     def leading_curves(self) -> list[Curves]:
         """Those nearest to the headline's population first."""
-        overlap = "T" if "T" in self.headline.weighting.split("+") or self.headline.weighting == "IV" else "DR"
-        return sorted(self.curves, key=lambda curves: curves.learner != overlap)
+        own = self.headline.weighting
+        nearest = "T" if "T" in own.split("+") or own == "IV" else "DR"
+        return sorted(self.curves, key=lambda curves: (curves.learner != own, curves.learner != nearest))
 
     def subgroups_overall(self, horizon: float) -> Average:
         """The leading average among those that have subgroups or a projection."""
-        lines = [line for line in self.leading_averages if line.horizon == horizon]
+        lines = [line for line in self.headlines + self.average if line.horizon == horizon]
         split = {line.learner for line in self.subgroups} | {line.learner for line in self.projection}
         return next((line for line in lines if line.learner in split), lines[0])
 

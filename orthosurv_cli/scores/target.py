@@ -12,6 +12,8 @@ from orthosurv_cli.scores.estimands import BY_NAME, SURVIVAL, Estimand
 
 PAPER_LEARNERS = ("DR", "T", "C", "S", "T+C", "T+S", "C+S", "T+C+S")
 AMONG_ARM = {"ATT": 1, "ATC": 0}  # learners that describe the patients who got one arm
+OVERLAP = "ATO"  # T's weights for the difference, whatever the target
+OF_TREATMENT_ALONE = (*AMONG_ARM, OVERLAP)  # with DR and T, those whose population does not change with time
 CUSTOM_PREFIX = "custom-"
 _WORDS = {
     "dr": "DR",
@@ -21,6 +23,7 @@ _WORDS = {
     "att": "ATT",
     "atc": "ATC",
     "atu": "ATC",
+    "ato": OVERLAP,
     "plugin": "plugin",
     "plug-in": "plugin",
     "auto": "auto",
@@ -107,7 +110,7 @@ def learner_name(text: str) -> str:
     if "," in text:
         several = by_door(command_line="Repeat --learner for each", python="Name one")
         raise InputError(f"'{text}' is not one learner. {several}, or join weightings with +.")
-    hint = did_you_mean(text, [*PAPER_LEARNERS, "all", "IV", *AMONG_ARM, "plugin", "auto"])
+    hint = did_you_mean(text, [*PAPER_LEARNERS, "all", "IV", *OF_TREATMENT_ALONE, "plugin", "auto"])
     raise InputError(f"'{text}' is not a learner. {hint}")
 
 
@@ -134,7 +137,7 @@ def parse_learners(texts: Iterable[str], target: Target, ties: str) -> dict[str,
                 f"Learner {name} cannot be used with {option('given')}: its weights depend on covariates outside the "
                 "subset, so it would not estimate the effect given that subset. Use DR or T."
             )
-        if ties == "method2" and name not in ("IV", *AMONG_ARM):
+        if ties == "method2" and name not in ("IV", *OF_TREATMENT_ALONE):
             raise InputError(
                 f"Learner {name} needs the censoring curve, which {option('ties', 'method2')} does not estimate. "
                 f"Use {', '.join(available)}, or refit with: {step('fit-nuisance', ties='exact')}"

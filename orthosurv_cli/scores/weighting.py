@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.scores.target import AMONG_ARM
+from orthosurv_cli.scores.target import AMONG_ARM, OF_TREATMENT_ALONE
 
 # Rows of a point [5, row]: the arguments of f. Curves are taken just before the horizon.
 PI, S1, S0, G1, G0 = range(5)
@@ -36,8 +36,8 @@ class ProductWeighting:
 
     @classmethod
     def named(cls, learner: str, arm: int | None = None) -> "ProductWeighting":
-        if learner in AMONG_ARM:
-            return cls(frozenset("T"), AMONG_ARM[learner])
+        if learner in OF_TREATMENT_ALONE:
+            return cls(frozenset("T"), AMONG_ARM.get(learner))
         return cls(frozenset() if learner == "DR" else frozenset(learner.split("+")), arm)
 
     def evaluate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from orthosurv_cli import SurvivalLearner
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.heterogeneity import policy
 from orthosurv_cli.inference.heterogeneity.advice import valued
@@ -160,3 +161,18 @@ def test_the_supported_region_and_its_leaves_place_every_new_patient_exactly_onc
         for leaf in learn(covariates, rng.normal(size=200) + covariates.year.to_numpy() % 20 - 9)
     ]
     assert np.array_equal(np.sum([leaf.holds(new) for leaf in inside + cut_off], axis=0), np.ones(300))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_good_average_is_no_advice_for_a_group_that_is_harmed(seed):
+    rng = np.random.default_rng(seed)
+    x = pd.DataFrame({"age": rng.normal(size=1200), "frail": (rng.random(1200) < 0.15) * 1.0})
+    arm = rng.integers(2, size=1200)
+    time = rng.exponential(5 * np.exp(0.3 * x.age + arm * np.where(x.frail, -0.8, 0.7)))
+    y = pd.DataFrame({"time": np.minimum(time, 6), "event": time < 6})
+    model = SurvivalLearner(4, nuisance_model="linear", effect_model="linear", n_jobs=1).fit(x, y, treatment=arm)
+    leaves = model.evaluate().rules[0].leaves
+    advised = treated(
+        [Leaf(tuple(Condition(**vars(one)) for one in leaf.conditions), leaf.treat) for leaf in leaves], x
+    )
+    assert advised[x.frail == 1].mean() < 0.4 and advised[x.frail == 0].mean() > 0.8

@@ -111,3 +111,11 @@ def test_the_user_can_vouch_for_a_covariate(tmp_path):
 def test_analyze_does_not_suggest_them(tmp_path):
     listing = Run(tmp_path).refusal("analyze", FILE, *ROLES, "--randomized")
     assert "--covariates age,count_a " in listing
+
+
+def test_gaps_that_another_covariate_explains_are_no_suspect():
+    cohort, rng = trial(5, rows=3000)
+    is_untested = rng.random(3000) < np.where(cohort.covariates.score > 80, 0.8, 0.03)
+    added = {"x": np.where(is_untested, np.nan, rng.normal(size=3000))}
+    assert named(cohort, False, **added) == {}
+    assert "x" in named(replace(cohort, covariates=cohort.covariates.drop(columns="score")), False, **added)

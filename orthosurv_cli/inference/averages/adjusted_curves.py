@@ -27,7 +27,7 @@ def curve_scores(
 ) -> np.ndarray:
     """[4, row, time]: ρ, then ρφ for survival under control, for survival under treatment and for the target.
 
-    The learner is DR or T, whose weights do not change with time, so that a curve has one population.
+    The learner has weights that do not change with time, so that a curve has one population.
     """
     weighting, columns = ProductWeighting.named(learner), []
     for time in times:
@@ -51,7 +51,14 @@ def curve_variances(scorer: MeanScorer, target: Target, times: np.ndarray) -> np
 
 
 def adjusted_curves(
-    scores: np.ndarray, implied: np.ndarray, times: np.ndarray, cohort: Cohort, target: Target, seed: int
+    scores: np.ndarray,
+    implied: np.ndarray,
+    times: np.ndarray,
+    cohort: Cohort,
+    target: Target,
+    seed: int,
+    *,
+    is_extrapolated: bool = False,
 ) -> dict[str, Band]:
     """`control`, `treated` and `effect`, each with a band of its own, from `curve_scores`.
 
@@ -75,7 +82,8 @@ def adjusted_curves(
         scale = np.array([own.scale(time) for time in times])
         lines = [average.estimate, average.estimate - margin, average.estimate + margin]
         if own in survival:
-            lines = _non_increasing(*_with_logit_band(*lines))
+            # An allowance for extrapolation does not shrink near 1, and would be absurd on the logit scale.
+            lines = _non_increasing(*(lines if is_extrapolated else _with_logit_band(*lines)))
         estimate, low, high = np.clip(lines, own.bounds[0] * scale, own.bounds[1] * scale).tolist()
         curves[name] = Band(
             estimate=estimate,

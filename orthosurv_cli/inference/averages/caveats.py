@@ -15,7 +15,7 @@ from orthosurv_cli.inference.overlap.chances import is_low, least_chance, share_
 from orthosurv_cli.results.caveats import CAVEATS, DOUBTS, NO_INTERVAL
 from orthosurv_cli.results.diagnosis import LearnerSupport
 from orthosurv_cli.results.summary import Average, ProjectionTerm, Subgroup
-from orthosurv_cli.scores.target import AMONG_ARM, Target
+from orthosurv_cli.scores.target import AMONG_ARM, OF_TREATMENT_ALONE, Target
 
 _DOMINANT_SHARE = 0.5
 
@@ -121,7 +121,9 @@ def welch_units(in_arms: list[np.ndarray], cluster: np.ndarray | None) -> float:
 
 def needing_weights(kind: str, learner: str, target: Target) -> Target:
     """The target whose arms this kind of overlap concerns. Patients who got one arm need no weights to stand for it."""
-    return replace(target, arm=1 - AMONG_ARM[learner]) if kind == "treatment" and learner in AMONG_ARM else target
+    if kind != "treatment" or learner not in OF_TREATMENT_ALONE:
+        return target
+    return replace(target, arm=1 - AMONG_ARM[learner] if learner in AMONG_ARM else None)
 
 
 def _count_caveats(scores: LearnerScores, in_arms: list[np.ndarray]) -> dict[str, bool]:

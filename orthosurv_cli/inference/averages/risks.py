@@ -13,6 +13,7 @@ from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.summary import NumberNeeded, Risks
 from orthosurv_cli.scores.orthogonal import arm_numerator
 
+_WIDEST_ON_LOG_SCALE = 1.5  # a standard error; past it, the risk is too near 0 for that scale to mean anything
 _UNKNOWN = Interval(estimate=np.nan, std_error=np.nan, ci_low=np.nan, ci_high=np.nan)
 
 
@@ -50,8 +51,8 @@ def risks(scores: LearnerScores, weighting: str, plugins: np.ndarray, variances:
 def _probability(risk: Estimate) -> Interval:
     """The interval is built on the logit scale, which keeps it in range and suits small risks."""
     (plain,) = risk.intervals()
-    if not 0 < plain.estimate < 1:
-        return plain
+    if not plain.std_error < _WIDEST_ON_LOG_SCALE * plain.estimate * (1 - plain.estimate):
+        return replace(plain, **{key: np.clip(getattr(plain, key), 0, 1) for key in ("estimate", "ci_low", "ci_high")})
     logit = replace(risk.widened(1 / (plain.estimate * (1 - plain.estimate))), estimate=special.logit(risk.estimate))
     low, high = special.expit(logit.interval)[:, 0]
     return replace(plain, ci_low=low, ci_high=high)
@@ -63,8 +64,9 @@ def _ratio(arms: Estimate) -> Interval:
         return _UNKNOWN
     logs = replace(arms, estimate=np.log(arms.estimate), influence=arms.influence / arms.estimate)
     (line,) = logs.combined(np.array([[-1.0], [1.0]])).intervals()
-    with np.errstate(over="ignore"):
-        estimate, low, high = np.exp([line.estimate, line.ci_low, line.ci_high])
+    if not line.std_error < _WIDEST_ON_LOG_SCALE:
+        return replace(_UNKNOWN, estimate=np.exp(line.estimate))
+    estimate, low, high = np.exp([line.estimate, line.ci_low, line.ci_high])
     return Interval(estimate=estimate, std_error=estimate * line.std_error, ci_low=low, ci_high=high)
 
 

@@ -10,7 +10,7 @@ from orthosurv_cli.inference.averages.caveats import can_be_tested, checked_aver
 from orthosurv_cli.inference.estimate import weighted_average
 from orthosurv_cli.inference.heterogeneity.policy import Leaf
 from orthosurv_cli.inference.learner_scores import LearnerScores
-from orthosurv_cli.results.evaluation import NO_ADVICE, RuleLeaf, RuleValue, advice_from
+from orthosurv_cli.results.evaluation import NO_ADVICE, Advice, RuleLeaf, RuleValue
 
 _MOST_UNSUPPORTED = 1 / 3  # of a leaf that is advised
 
@@ -25,23 +25,26 @@ def valued(
     *,
     is_suspect: bool = False,
 ) -> RuleValue:
-    """`cut_off` are the leaves without support. Without `is_valuing`, the rule has one leaf, which nothing chose.
+    """`cut_off` are the leaves without support. Without `is_valuing`, no rows were held out.
 
-    That leaf's evidence is the average over the whole population, so that a study has only one.
+    The only evidence is then the average over the whole population, and any leaves that lean against it are spared.
     """
     cohort, everybody = scores.cohort, np.ones(len(is_supported), bool)
     rows = everybody if is_valuing is None else is_valuing
     members = [leaf.holds(covariates) for leaf in (*rule, *cut_off)]
     mass, lines = cohort.unit_weight * scores.f * rows, []
     for index, (leaf, own) in enumerate(zip((*rule, *cut_off), members, strict=True)):
-        is_whole = is_valuing is None and index == 0
+        is_whole = is_valuing is None and index < len(rule)
         estimate, caveats = checked_average(scores, None if is_whole else own & rows)
         (effect,), unsupported = estimate.records(), float(np.mean(~is_supported[own])) if own.any() else 1.0
-        advice = advice_from(effect["ci_low"], effect["ci_high"], None if is_whole else leaf.treat)
+        advice: Advice = "treat" if effect["ci_low"] > 0 else "do not treat" if effect["ci_high"] < 0 else NO_ADVICE
+        is_opposed = len(rule) > 1 and leaf.treat != (advice == "treat")
         reasons = {
             "no_support": index >= len(rule) or unsupported > _MOST_UNSUPPORTED,
             "after_treatment": is_suspect,
-            "no_evidence": advice == NO_ADVICE or not can_be_tested(caveats),
+            "no_evidence": advice == NO_ADVICE or (is_opposed and not is_whole),
+            "few_events": not can_be_tested(caveats) or "few_clusters" in caveats,
+            "points_other_way": is_opposed,
         }
         why_none = next((reason for reason, holds in reasons.items() if holds), None)
         lines.append(
@@ -58,7 +61,7 @@ def valued(
             )
         )
     if is_valuing is None:
-        treated, inside = everybody * lines[0].treat, everybody
+        treated, inside = everybody * any(line.treat for line in lines), everybody
     else:
         treated = np.any([own & leaf.treat for leaf, own in zip(rule, members, strict=False)], axis=0)
         inside = np.any(members[: len(rule)], axis=0)
@@ -67,7 +70,7 @@ def valued(
     against_none, against_all, all_against_none = gains.intervals()
     if is_valuing is None:
         all_against_none = replace(all_against_none, **{key: getattr(lines[0], key) for key in vars(against_all)})
-        against_none = all_against_none if lines[0].treat else against_none
+        against_none = all_against_none if treated.any() else against_none
     return RuleValue(
         leaves=lines,
         treated_share=sum(line.share for line in lines if line.treat),

@@ -50,12 +50,12 @@ def last_supported(
         own, name = cohort.treatment == arm, ARM_NAMES[arm]
         time = cohort.time[own]
         if len(time) < FEW_AT_RISK:
-            return None, f"the {name} arm has fewer than {FEW_AT_RISK} patients"
+            return None, f"the {name} arm has fewer than {FEW_AT_RISK} rows"
         last = np.sort(time)[-FEW_AT_RISK]
         if last == time.max():
             limits.append((last, f"follow-up ends there in the {name} arm"))
         else:
-            limits.append((last, f"after it, fewer than {FEW_AT_RISK} patients are at risk in the {name} arm"))
+            limits.append((last, f"after it, fewer than {FEW_AT_RISK} are at risk in the {name} arm"))
         uncensored = KaplanMeier.of_censoring(time, cohort.event[own], cohort.unit_weight[own])
         for ending in uncensored.times[uncensored.survival < LOW_CHANCE][:1]:
             limits.append(

@@ -67,14 +67,14 @@ def _likely_categories(notice: Notice) -> str:
 
 def _missing_follows_outcome(notice: Notice) -> str:
     sign = _WHO_LACKS_IT[notice.facts["sign"]]
-    return filled(_LATER + sign + ". Adjusting for it would then bias the effect: " + _LEAVE_OUT, notice)
+    return filled(_LATER + sign + ". If so, it can bias the effect: " + _LEAVE_OUT, notice)
 
 
 def _predicts_the_arm(notice: Notice) -> str:
     return filled(
-        _LATER + "it differs between the arms by more than randomisation explains ({p}). Adjusting for it would then "
-        "hide the effect: leave it out of {--covariates}. If it did come first, name it in {--baseline}; and if "
-        "the chance of treatment depended on it, give no single number for {--propensity}.",
+        _LATER + "it differs between the arms by more than randomisation explains ({p}). If so, leave it out of "
+        "{--covariates}: it can hide the effect. If it came first, keep it: name it in {--baseline}, or if the arm "
+        "was not purely random, drop {--randomized} and any single number for {--propensity}.",
         notice,
         p=p_value(notice.facts["p_value"]),
     )
@@ -164,7 +164,7 @@ _COVARIATES: dict[str, Sentence] = {
     "named_like_outcome": "{column:quoted} is named like an outcome. A covariate that arose after treatment started "
     "biases the effect: " + _LEAVE_OUT,
     "within_follow_up": _LATER + "it stays within each row's own follow-up time, as a time on treatment does. "
-    "Adjusting for it would then bias the effect: " + _LEAVE_OUT,
+    "If so, it can bias the effect: " + _LEAVE_OUT,
     "missing_follows_outcome": _missing_follows_outcome,
     "predicts_the_arm": _predicts_the_arm,
     "implies_event": "{column:quoted} looks like a later outcome: all {rows:,} rows in which it is {value:quoted} "

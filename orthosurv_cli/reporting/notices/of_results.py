@@ -63,11 +63,12 @@ def _doubtful_average(notice: Notice) -> str:
 
 def _unreliable(parts: str) -> Sentence:
     def sentence(notice: Notice) -> str:
-        clauses = (
-            f"In {listed([repr(name) for name in one['names']], 3)} {at_horizons(one['horizons'])}"
-            f"{f' under learner {learner}' if (learner := one['learner']) else ''}, {CAVEATS[one['caveat']]}."
-            for one in notice.facts["found"]
-        )
+        doubts: dict[str, list[str]] = {}
+        for one in notice.facts["found"]:
+            place = f"In {listed([repr(name) for name in one['names']], 3)} {at_horizons(one['horizons'])}"
+            place += f" under learner {one['learner']}" if one["learner"] else ""
+            doubts.setdefault(place, []).append(CAVEATS[one["caveat"]])
+        clauses = (f"{place}, {'; and '.join(own)}." for place, own in doubts.items())
         return " ".join([filled(f"Some {parts} are unreliable.", notice), *clauses])
 
     return sentence

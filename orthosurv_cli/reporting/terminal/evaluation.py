@@ -99,7 +99,7 @@ def _rule(rule: Rule, population: str) -> str:
     ]
     text = (
         f"{title}: chosen on {rule.chosen_on:,} rows, valued on {rule.valued_on:,} others, for {population}\n\n"
-        f"{table(['advice', 'who', 'share', 'held-out effect'], rows)}\n"
+        f"{table(['advice', 'who', 'rows', 'held-out effect'], rows)}\n"
     )
     if rule.is_all_advised:
         text += f"Gain over treating none: {with_interval(rule.against_none)}. "

@@ -11,7 +11,7 @@ from orthosurv_cli.reporting.terminal.text import cell, table
 from orthosurv_cli.reporting.words import groups_tested, noun_of_rows, size_of, suspicion
 from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.summary import Average, Importance, ProjectionTerm, Subgroup, Summary
-from orthosurv_cli.scores.target import AMONG_ARM
+from orthosurv_cli.scores.target import OF_TREATMENT_ALONE
 
 _CURVE_LINES = 5
 _ESTIMATE = ["estimate", "std. error", "95% interval"]
@@ -66,13 +66,14 @@ def _averages(result: Summary) -> str:
     for line in {line.learner: line for line in lines}.values():
         name = line.learner + (f" (here {line.weighting})" if line.weighting != line.learner else "")
         text += f"\n{name} describes {cell(line.population)}."
-    if result.headline.learner not in {line.learner for line in result.average}:
-        text += f" The data cannot support that average, so quote {result.headline.learner}."
+        if line.weighting == "DR" and line.learner != result.headline.learner and "treatment_overlap" in line.caveats:
+            text += f" The data cannot support that average, so quote {result.headline.learner}."
     if result.suspects:
         text += f"\nDo not quote this yet: {cell(suspicion(result.suspects))}"
     if movers := result.movers(result.headline.horizon):
         moved = ", ".join(f"{cell(one.covariate)} ({_like(one.shift, result.headline)})" for one in movers)
-        text += f"\nAdjustment moves the estimate most through {moved}."
+        when = f" at horizon {cell(result.headline.horizon)}" * (len(raw) > 1)
+        text += f"\nAdjustment moves the estimate{when} most through {moved}."
     return text
 
 
@@ -82,7 +83,7 @@ def _risks(result: Summary) -> str:
     first = result.risks[0]
     what = "Risk of the event by the horizon" if first.number_needed_to_treat else "Restricted mean in each arm"
     title = f"{what}, among {cell(first.population)}, with 95% intervals"
-    if result.target.arm is not None and result.headline.weighting not in ("DR", *AMONG_ARM):
+    if result.target.arm is not None and result.headline.weighting not in ("DR", *OF_TREATMENT_ALONE):
         title += "\nCompare the arms here: the population of the average above differs from arm to arm."
     if len(result.risks) == 1:
         rows = zip(risk_words.header(first), risk_words.cells(first), strict=True)
