@@ -128,4 +128,5 @@ def test_a_model_too_smooth_to_see_the_untreated_group_still_gives_it_no_advice(
     run("import", rotterdam.folder / "rotterdam.csv", *shlex.split(PUBLIC_STUDIES["rotterdam"].import_flags))
     run("fit-nuisance", "--horizon", 1825, "--model", "linear")
     run("fit-second-stage", "--model", "linear")
-    assert all("nodes > 0" in leaf["who"] for leaf in run("evaluate")["rules"][0]["leaves"] if leaf["treat"])
+    advised = [leaf["who"] for leaf in run("evaluate")["rules"][0]["leaves"] if leaf["treat"]]
+    assert advised and all("nodes > " in who for who in advised)

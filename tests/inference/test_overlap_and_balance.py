@@ -76,11 +76,11 @@ def test_a_covariate_that_is_the_treatment_is_imbalanced():
 @pytest.mark.parametrize(
     ("rows", "has_events", "is_low", "horizon", "reason"),
     [
-        (100, True, [False, False], 91, "fewer than 10 patients are at risk"),
+        (100, True, [False, False], 91, "fewer than 10 are at risk"),
         (1010, False, [False, False], 960, "chance of staying uncensored is under 5%"),
         (100, True, [False, True], 5, "censoring overlap is low at 10"),
         (100, True, [True, True], None, "censoring overlap is low at 5"),
-        (9, True, [False, False], None, "has fewer than 10 patients"),
+        (9, True, [False, False], None, "has fewer than 10 rows"),
     ],
 )
 def test_the_last_supported_horizon_is_the_first_limit_met(rows, has_events, is_low, horizon, reason):
