@@ -23,6 +23,7 @@ _TIME_UNITS = (1, 7, 12, 30.4375, 365.25)  # a covariate's may be this many time
 _EXPECTED_EXCESSES = 15  # with fewer, a strongly prognostic baseline value can stay under the time by chance
 _TOLERATED_EXCESS = 0.03  # of those expected: typing errors
 _STRONG_HAZARD_RATIO = 2.0  # a baseline value is often missing a little more in sicker patients
+_EXPLAINED_HAZARD_RATIO = 1.5  # adjusting also takes a little off a real one, so the bar is lower there
 _EARLY_SHARES = (0.02, 0.05, 0.1, 0.2, 0.35)
 _NEARLY_ALL = 0.75
 
@@ -90,7 +91,7 @@ def _missing_with_outcome(is_missing: np.ndarray, time: np.ndarray, event: np.nd
 
 
 def _is_explained(is_missing: np.ndarray, others: pd.DataFrame, time: np.ndarray, event: np.ndarray) -> bool:
-    """Whether the gap in event rates is no longer strong given the other covariates, as where the young lack a test."""
+    """Whether the other covariates account for most of the gap in event rates, as where the young lack a test."""
     known = (term for _, values in others.items() for share, term in _terms(values) if share != _SPREAD_SHARE)
     terms = [is_missing, *islice((term for term in known if (term != is_missing).any()), event.sum() // 10)]
     design = np.column_stack([np.ones(len(time)), *terms[:_MOST_ADJUSTED_TERMS]])
@@ -103,7 +104,7 @@ def _is_explained(is_missing: np.ndarray, others: pd.DataFrame, time: np.ndarray
         expected = exposure * np.exp(design @ beta)
         curvature = (design.T * expected) @ design + np.eye(len(beta))
         beta += np.clip(np.linalg.solve(curvature, (event - expected) @ design - beta), -1, 1)
-    return bool(abs(beta[1]) < np.log(_STRONG_HAZARD_RATIO))
+    return bool(abs(beta[1]) < np.log(_EXPLAINED_HAZARD_RATIO))
 
 
 def _predictors_of_arm(cohort: Cohort, rows: np.ndarray) -> Iterator[tuple[str, float]]:
