@@ -110,8 +110,11 @@ class _Fitter:
             yield problem, self.baseline.plugin[:, index] / unit if stacks_plugin else None
 
     def headline(self, name: str, index: int) -> EffectProblem | None:
-        """The scores of the average that leads the summary, at one horizon. None where they are the learner's own."""
-        if name not in ("DR", "auto"):
+        """The scores of the average that leads the summary, at one horizon. None where the learner's own set its level.
+
+        They do not where its weights have collapsed, since their average is then mostly noise.
+        """
+        if name not in ("DR", "auto") and not self.replaced[name][index]:
             return None
         scores, cohort = self._headline_scores, self.study.cohort
         parts = (scores.f[:, index], scores.rho[:, index], scores.rho_phi[:, index] / (self.scales[index] or 1))

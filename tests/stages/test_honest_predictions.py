@@ -2,8 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from commands import invoke
-from small_runs import trial
+from small_runs import Run, trial
 
 from orthosurv_cli.models.effect import regression
 from orthosurv_cli.models.effect.problem import EffectProblem
@@ -79,3 +80,13 @@ def test_a_stale_learner_does_not_get_in_the_way_of_a_current_one(fitted):
     fitted("fit-second-stage", "--learner", "DR", "--model", "linear")
     assert set(fitted.predict(trial(5)).learner) == {"DR"}
     assert [entry["artifact"] for entry in fitted("evaluate", "--learner", "DR")["skipped"]] == ["second_stage/rmst/DR"]
+
+
+def test_a_learner_whose_weights_have_collapsed_takes_the_headlines_level(tmp_path):
+    run = Run(tmp_path).simulate("--scenario", "paper1", "--low-overlap", "censoring", rows=4000)
+    run("fit-nuisance", "--model", "linear", "--horizon", 4)
+    headline = run("summarize")["headline"]
+    assert "collapsed_weights" in run("summarize", "--learner", "C")["headline"]["caveats"]
+    run("fit-second-stage", "--learner", "C")
+    mean = run.predict(run.read("data/covariates"), "--learner", "C").estimate.mean()
+    assert mean == pytest.approx(headline["estimate"], abs=1e-6)
