@@ -29,7 +29,7 @@ from orthosurv_cli.results.summary import Summary
 from orthosurv_cli.scenarios.catalogue import population
 
 # The scenarios are in discrete and in continuous time, both confounded, censored and with real effects.
-STANDARD = {"strong": 400, "extreme": 100, "none": 100, "cui3": 200, "cui1": 200}
+STANDARD = {"strong": 400, "extreme": 400, "none": 100, "cui3": 200, "cui1": 200}
 _SCENARIO_ROWS = 2_000
 _INTEGRATION_POINTS = 2**14
 
