@@ -61,13 +61,13 @@ def test_gaps_that_follow_the_outcome_are_named_in_any_study():
         assert named(cohort, False, x=np.where(gaps, np.nan, rng.normal(size=800))) == {"x": "missing_follows_outcome"}
 
 
-def test_gaps_that_another_covariate_explains_are_no_suspect():
-    cohort, rng = trial(5, 3000)
-    is_healthy = cohort.covariates.score > 76
-    test = np.where(is_healthy & (rng.random(3000) < 0.8), np.nan, rng.normal(size=3000))
-    assert named(cohort, False, x=test) == {}
-    without_score = replace(cohort, covariates=cohort.covariates.drop(columns="score"))
-    assert named(without_score, False, x=test) == {"x": "missing_follows_outcome"}
+def test_gaps_that_follow_a_common_event_survive_adjustment_for_a_strong_risk_score():
+    def is_named(seed):
+        cohort, rng = trial(seed)
+        gaps = rng.random(800) < np.where(cohort.event, 0.5, 0.08)
+        return "x" in named(cohort, False, x=np.where(gaps, np.nan, rng.normal(size=800)))
+
+    assert np.mean([is_named(seed) for seed in range(40)]) >= 0.9
 
 
 def test_what_the_design_explains_is_no_suspect():
