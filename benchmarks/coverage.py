@@ -75,26 +75,27 @@ def replicate(name: str, seed: int, model: str) -> list[Line]:
     return [*_intervals(summary, truth), *_bands(summary, truth)]
 
 
-def _intervals(summary: Summary, truth: Truth) -> Iterator[Line]:
-    def line(what: str, interval: Interval, value: float, caveats: list[str]) -> Line:
-        covered = interval.ci_low <= value <= interval.ci_high if interval.has_interval else None
-        z = (interval.estimate - value) / interval.std_error
-        return {"what": what, "covered": covered, "z": z, "has_caveat": bool(caveats)}
+def interval_line(what: str, interval: Interval, value: float, caveats: list[str]) -> Line:
+    covered = interval.ci_low <= value <= interval.ci_high if interval.has_interval else None
+    z = (interval.estimate - value) / interval.std_error
+    return {"what": what, "covered": covered, "z": z, "has_caveat": bool(caveats)}
 
+
+def _intervals(summary: Summary, truth: Truth) -> Iterator[Line]:
     leader, time = summary.headline.learner, summary.headline.horizon
-    yield line("headline", summary.headline, truth.mean(leader, None, time), summary.headline.caveats)
+    yield interval_line("headline", summary.headline, truth.mean(leader, None, time), summary.headline.caveats)
     for one in summary.average:
-        yield line(one.learner, one, truth.mean(one.learner, None, one.horizon), one.caveats)
+        yield interval_line(one.learner, one, truth.mean(one.learner, None, one.horizon), one.caveats)
     for risks in summary.risks:
         control, treated = (1 - truth.mean(leader, arm, risks.horizon) for arm in (0, 1))
-        yield line("control's risk", risks.control, control, risks.caveats)
-        yield line("treated's risk", risks.treated, treated, risks.caveats)
-        yield line("risk ratio", risks.ratio, treated / control, risks.caveats)
+        yield interval_line("control's risk", risks.control, control, risks.caveats)
+        yield interval_line("treated's risk", risks.treated, treated, risks.caveats)
+        yield interval_line("risk ratio", risks.ratio, treated / control, risks.caveats)
     for group in summary.subgroups:
         values = truth.covariates[group.covariate]
         rows = (values == (float(group.group) if values.dtype == float else group.group)).to_numpy()
         if group.learner == leader:
-            yield line("subgroup", group, truth.mean(leader, None, group.horizon, rows), group.caveats)
+            yield interval_line("subgroup", group, truth.mean(leader, None, group.horizon, rows), group.caveats)
 
 
 def _bands(summary: Summary, truth: Truth) -> Iterator[Line]:

@@ -5,19 +5,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from orthosurv_cli.analysis.effect_fit import CHUNK_ROWS, EffectFit
-from orthosurv_cli.analysis.predict import estimates
+from orthosurv_cli.analysis.effect_fit import CHUNK_ROWS, Effect
+from orthosurv_cli.analysis.predict import Estimator
 from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.results.evaluation import Accuracy
-from orthosurv_cli.scores.orthogonal import plugin_table
 
 if TYPE_CHECKING:
     from orthosurv_cli.scenarios.truth import Truth
 
 
 def accuracy(
-    study: Study, effects: Sequence[EffectFit], constant: np.ndarray, truth: "Truth", threads: int | None
+    study: Study, effects: Sequence[Effect], constant: np.ndarray, truth: "Truth", threads: int | None
 ) -> list[Accuracy]:
     """Beside the plug-in where it can be had, the `constant` at each horizon, and zero."""
     target, horizons, nuisances = effects[0].target, study.horizons, study.nuisances
@@ -28,18 +27,12 @@ def accuracy(
         and not target.given
         and all(effect.learner != "plugin" for effect in effects)
     )
-    needs_plugin = adds_plugin or any(effect.plugin_weights.any() for effect in effects)
     chunks = []
     with Workers(threads) as workers:
         for start in range(0, len(truth.test), CHUNK_ROWS):
-            rows = truth.test.iloc[start : start + CHUNK_ROWS]
-            plugin = (
-                plugin_table(nuisances.grid, nuisances.event_hazard(rows, workers), target) if needs_plugin else None
-            )
-            chunk = {
-                effect.learner: estimates(effect, rows, plugin, study.data, nuisances, workers) for effect in effects
-            }
-            chunks.append(chunk | ({"plugin": plugin} if adds_plugin and plugin is not None else {}))
+            estimator = Estimator(truth.test.iloc[start : start + CHUNK_ROWS], study.data, nuisances, workers)
+            chunk = {effect.learner: estimator.estimates(effect) for effect in effects}
+            chunks.append(chunk | ({"plugin": estimator.plugin(target)} if adds_plugin else {}))
     true_effects = np.column_stack([truth.effects(target, horizon) for horizon in horizons])
     averages = [truth.average(target, horizon) for horizon in horizons]
     predicted = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}

@@ -14,13 +14,14 @@ from orthosurv_cli.base.thresholds import LOW_CHANCE, LOW_SHARE
 from orthosurv_cli.inference.averages import caveats
 from orthosurv_cli.inference.overlap import chances
 from orthosurv_cli.inference.overlap.balance import LARGE_DIFFERENCE, balance_table
-from orthosurv_cli.inference.overlap.nuisance_calibration import NUISANCES, calibration, expectations
+from orthosurv_cli.inference.overlap.nuisance_calibration import calibration, expectations
 from orthosurv_cli.inference.overlap.supported_horizon import censoring_over_time, follow_up_table, last_supported
 from orthosurv_cli.inference.populations import population
-from orthosurv_cli.results.caveats import CAVEATS
+from orthosurv_cli.results.caveats import CAVEATS, OF_OVERLAP
 from orthosurv_cli.results.diagnosis import Diagnosis, LearnerSupport, NuisanceCalibration, Thresholds
 from orthosurv_cli.results.summary import Recommendation
 from orthosurv_cli.scores.curves import TINY
+from orthosurv_cli.scores.target import Target
 
 
 def diagnose(study: Study, settings: ScoreChoice, threads: int | None = None) -> Diagnosis:
@@ -34,7 +35,7 @@ def diagnose(study: Study, settings: ScoreChoice, threads: int | None = None) ->
 
 
 def _diagnosis(study: Study, settings: ScoreChoice, threads: int | None) -> Diagnosis:
-    cohort, horizons, target = study.snapped_cohort, study.horizons, settings.target
+    cohort, horizons, target = study.snapped_cohort, study.horizons, settings.target(study.data)
     texts = ["all", *([] if target.given else ["IV"]), *settings.learner]
     learners = Learners(study, target, texts, clip=settings.clip, threads=threads)
     points, weight, choice = learners.points, cohort.unit_weight, learners.choice
@@ -60,21 +61,30 @@ def _diagnosis(study: Study, settings: ScoreChoice, threads: int | None) -> Diag
         last_supported_reason=reason,
         thresholds=Thresholds(chance=LOW_CHANCE, share=LOW_SHARE, balance=LARGE_DIFFERENCE),
         overlap=overlap,
-        histograms=chances.histograms(points, horizons, cohort.treatment, weight),
-        follow_up=follow_up_table(cohort, horizons),
-        balance=balance_table(cohort, learners.propensity, max(settings.floor, TINY)),
-        calibration=_calibration(study),
+        histograms=chances.histograms(points, horizons, cohort.treatment, weight, target),
+        follow_up=follow_up_table(cohort, horizons, target),
+        balance=balance_table(cohort, learners.propensity, max(settings.floor, TINY), target.whole.arms),
+        calibration=_calibration(study, target),
         learners=_learner_table(learners),
         caveats=CAVEATS,
     )
 
 
-def _calibration(study: Study) -> list[NuisanceCalibration]:
-    chunks = [expectations(study.grid, values, study.observations[rows]) for rows, values in study.nuisances.chunks()]
+def _calibration(study: Study, target: Target) -> list[NuisanceCalibration]:
+    chunks = [
+        expectations(study.grid, values, study.observations[rows], target.pair[0])
+        for rows, values in study.nuisances.chunks()
+    ]
     weight, cluster = study.cohort.unit_weight, study.cohort.cluster
     return [
-        calibration(name, None if name == "propensity" else study.horizons[-1], parts, weight, cluster)
-        for name, parts in zip(NUISANCES, np.concatenate(chunks, axis=2), strict=True)
+        calibration(
+            name,
+            None if name == "propensity" else study.horizons[-1],
+            np.hstack([chunk[name] for chunk in chunks]),
+            weight,
+            cluster,
+        )
+        for name in chunks[0]
     ]
 
 
@@ -107,7 +117,7 @@ def _notify_of_support(diagnosis: Diagnosis) -> None:
     elif beyond := [horizon for horizon in diagnosis.horizons if horizon > last]:
         notify("past_supported_horizon", horizons=beyond, last=last, reason=reason)
     chosen = [line for line in diagnosis.learners if line.learner == diagnosis.recommended.learner]
-    announce(*caveats.of_averages(chosen, leave_out=["treatment_overlap", "censoring_overlap", "few_at_risk"]))
+    announce(*caveats.of_averages(chosen, leave_out=[*OF_OVERLAP, "few_at_risk"]))
 
 
 def _notify_of_models(diagnosis: Diagnosis, is_propensity_known: bool) -> None:

@@ -1,6 +1,6 @@
 """A fitted second stage, and its estimates for new rows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -75,3 +75,36 @@ class EffectFit:
     def _within_range(self, values: np.ndarray) -> np.ndarray:
         low, high = self.target.bounds
         return np.clip(values, low * self._scales, high * self._scales)
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One learner's model of a target: its own second stage, or the difference of two against the control."""
+
+    target: Target
+    parts: Sequence[tuple[float, EffectFit]]  # each with its sign
+
+    @classmethod
+    def of(cls, target: Target, fit_of: Callable[[Target], EffectFit]) -> "Effect":
+        return cls(target, [(sign, fit_of(part)) for sign, part in target.against_control])
+
+    @property
+    def first(self) -> EffectFit:
+        return self.parts[0][1]
+
+    @property
+    def learner(self) -> str:
+        return self.first.learner
+
+    @property
+    def has_intervals(self) -> bool:
+        """Two fits do not tell how their errors go together."""
+        return self.first.target == self.target and self.first.has_intervals
+
+    @property
+    def is_cross_fitted(self) -> bool:
+        return all(fit.description.cross_fitted for _, fit in self.parts)
+
+    @property
+    def held_out(self) -> np.ndarray:
+        return np.asarray(sum(sign * fit.held_out["estimate"] for sign, fit in self.parts))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from orthosurv_cli.analysis.accuracy import accuracy
-from orthosurv_cli.analysis.effect_fit import EffectFit
+from orthosurv_cli.analysis.effect_fit import Effect
 from orthosurv_cli.analysis.heterogeneity import heterogeneity_tests
 from orthosurv_cli.analysis.learner_horizons import each_learner_and_horizon
 from orthosurv_cli.analysis.learners import Learners
@@ -23,7 +23,7 @@ from orthosurv_cli.inference.focus import shown_horizon, shown_learner
 from orthosurv_cli.inference.heterogeneity.learner_checks import learner_checks
 from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
 from orthosurv_cli.inference.learner_scores import LearnerScores
-from orthosurv_cli.results.caveats import CAVEATS, NO_INTERVAL
+from orthosurv_cli.results.caveats import CAVEATS, NO_INTERVAL, OF_OVERLAP
 from orthosurv_cli.results.estimates import Key
 from orthosurv_cli.results.evaluation import (
     CalibrationGroup,
@@ -57,12 +57,12 @@ class Evaluator:
         self._horizon = shown_horizon(study.horizons, settings.horizon, study.cohort)
         self._rules = RuleMaker(study, settings.seed)
 
-    def evaluate(self, effects: Sequence[EffectFit]) -> Evaluation:
+    def evaluate(self, effects: Sequence[Effect]) -> Evaluation:
         with collected() as notices:
             evaluation = self._evaluation(effects)
         return replace(evaluation, notices=notices)
 
-    def _evaluation(self, effects: Sequence[EffectFit]) -> Evaluation:
+    def _evaluation(self, effects: Sequence[Effect]) -> Evaluation:
         study, target, truth = self._study, effects[0].target, self._truth
         baseline = Learners(study, target, ["DR"], threads=self._threads)
         scores = baseline.scores()["DR"]
@@ -79,11 +79,12 @@ class Evaluator:
             )
             return Evaluation(pehe=pehe, targets=[scope])
         weighting = self._population(baseline, learners)
-        usable = self._usable_scores(Learners(study, target, [weighting], threads=self._threads))
+        population = Learners(study, target, [weighting], threads=self._threads)
+        usable = self._usable_scores(population)
         checks = list(self._checks(effects, usable))
         heterogeneity = heterogeneity_tests(baseline, scores, list(usable), self._settings.seed)
         varies = {line.horizon for line in heterogeneity if max(line.p_value, heterogeneity[-1].p_value) <= _LEVEL}
-        rules = [self._rules.rule(own, horizon in varies) for horizon, own in usable.items() if target.arm is None]
+        rules = self._rules.rules(population, usable, varies) if target.arm is None else []
         shown = shown_learner([validation.learner for validation, _, _ in checks])
         return Evaluation(
             pehe=pehe,
@@ -111,7 +112,7 @@ class Evaluator:
                 found[horizon] = caveats.checked_average(scores)[1]
                 usable |= {} if caveats.lacks_interval(found[horizon]) else {horizon: scores}
         # In the headline's population, the summary tells of overlap.
-        told = _NOT_ABOUT_THE_CHECKS + ("treatment_overlap", "censoring_overlap") * (not self._settings.population)
+        told = _NOT_ABOUT_THE_CHECKS + OF_OVERLAP * (not self._settings.population)
         for caveat in CAVEATS:
             horizons = [horizon for horizon, own in found.items() if caveat in own]
             if caveat in NO_INTERVAL and horizons:
@@ -121,16 +122,18 @@ class Evaluator:
         return usable
 
     def _checks(
-        self, effects: Sequence[EffectFit], usable: dict[float, LearnerScores]
+        self, effects: Sequence[Effect], usable: dict[float, LearnerScores]
     ) -> Iterator[tuple[Validation, list[CalibrationGroup], list[TocPoint]]]:
         with progress("Validating", len(effects)) as advance:
             for effect in effects:
-                if effect.description.cross_fitted:
-                    predictions = dict(zip(self._study.horizons, effect.held_out["estimate"].T.copy(), strict=True))
+                if effect.is_cross_fitted:
+                    predictions = dict(zip(self._study.horizons, effect.held_out.T.copy(), strict=True))
                     for horizon, scores in usable.items():
                         stick = Yardstick.of(scores)
                         key = Key(learner=effect.learner, estimand=effect.target.name, horizon=horizon)
-                        yield learner_checks(key, stick, predictions[horizon], self._study.folds)
+                        yield learner_checks(
+                            key, stick, predictions[horizon], self._study.folds, effect.target.ranking_sign
+                        )
                 else:
                     notify("not_validated", learner=effect.learner, estimand=effect.target.name)
                 advance()

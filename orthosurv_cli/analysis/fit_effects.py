@@ -42,7 +42,7 @@ def fit_effects(
     with Workers(threads) as workers, progress("Fitting effects", len(regressed) * len(study.horizons)) as advance:
         jobs, copies = tee(job for name in regressed for job in fitter.jobs(name))
         fits = fitting.fit_effects(jobs, fitter.recipe, workers)
-        leveller = Leveller(study, settings.target, fitter.encoder, workers)
+        leveller = Leveller(study, fitter.target, fitter.encoder, workers)
         for name in fitter.names:
             own = []
             for index in range(len(study.horizons) if name in regressed else 0):
@@ -65,7 +65,7 @@ class _Fitter:
     def __init__(
         self, study: Study, settings: EffectSettings, tables: Mapping[str, ScoreTable], threads: int | None
     ) -> None:
-        self.study, self.tables, self.target, self.recipe = study, tables, settings.target, settings.recipe
+        self.study, self.tables, self.target, self.recipe = study, tables, settings.target(study.data), settings.recipe
         self.names = list(parse_learners(settings.learner or ["auto"], self.target, study.ties))
         self.baseline = Learners(study, self.target, ["DR"], threads=threads)
         self.scales = np.array([self.target.scale(horizon) for horizon in study.horizons])

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from orthosurv_cli.analysis.nuisance_problems import propensity_names
 from orthosurv_cli.base.notices import Remedy, notify
 from orthosurv_cli.base.thresholds import LOW_CHANCE, VERY_LOW_CHANCE
 from orthosurv_cli.models.nuisance.problem import HazardProblem, score_of
@@ -27,11 +28,12 @@ class HeldOutFit:
     def add(self, rows: slice, values: dict[str, np.ndarray]) -> None:
         propensity, kept = values["propensity"], self._is_held_out[rows]
         for bound in (VERY_LOW_CHANCE, LOW_CHANCE):
-            self._extreme[bound] += int(np.sum(np.minimum(propensity, 1 - propensity) < bound))
+            self._extreme[bound] += int(np.sum(propensity.min(axis=0) < bound))
+        arms = propensity_names(len(propensity))
         indices = np.arange(rows.start, rows.stop)[kept]
         for name, whole in self._problems.items() if len(indices) else ():
             problem = whole[indices]
-            predicted = propensity[None, kept] if name == "propensity" else problem.own_arm(values[name][..., kept])
+            predicted = propensity[None, arms[name], kept] if name in arms else problem.own_arm(values[name][..., kept])
             share = float(problem.weight.sum(dtype=float) / whole.weight[self._is_held_out].sum(dtype=float))
             self._sums[name, "loss"] += share * problem.loss(score_of(predicted, problem.is_atom))
             self._sums[name, "baseline_loss"] += share * problem.loss(self._baselines[name][:, self._folds[indices]])

@@ -9,8 +9,8 @@ from orthosurv_cli.inference.heterogeneity.patterns import Patterns
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.results.evaluation import HeterogeneityTest
 from orthosurv_cli.scores.efficiency import inverse_variance
-from orthosurv_cli.scores.orthogonal import Scores
-from orthosurv_cli.scores.target import Target
+from orthosurv_cli.scores.orthogonal import Scores, score_variance
+from orthosurv_cli.scores.weighting import TREATMENT
 
 
 def heterogeneity_tests(learners: Learners, scores: Scores, usable: list[float], seed: int) -> list[HeterogeneityTest]:
@@ -20,8 +20,9 @@ def heterogeneity_tests(learners: Learners, scores: Scores, usable: list[float],
     covariates, columns = study.covariates(target), [study.horizons.index(horizon) for horizon in usable]
     if usable and not covariates.columns.empty:
         # A constant effect is constant under any weighting, so the test takes the most precise one.
+        variance = score_variance(learners.arm_variances, learners.points[TREATMENT], target.arms)
         if not target.given:
-            scores = scores.reweighted(*[inverse_variance(learners.variance)] * 2)
+            scores = scores.reweighted(*[inverse_variance(variance)] * 2)
         elif (name := learners.choice.learner) != "DR":
             scores = Learners(study, target, [name]).scores()[name]
         sticks = yardsticks(scores, study.cohort)
@@ -29,7 +30,7 @@ def heterogeneity_tests(learners: Learners, scores: Scores, usable: list[float],
         prognosis = learners.arm_plugins.mean(axis=0)[:, columns] / [target.scale(horizon) for horizon in usable]
         patterns = Patterns.of(features.x, features.group, features.is_continuous, prognosis[:, -1])
         # It was learnt from these outcomes, and from every covariate: only a whole difference is blind to that.
-        allowed = prognosis if target == Target(target.estimand) else None
-        p = p_values([sticks[column] for column in columns], learners.variance[:, columns], allowed, patterns, seed)
+        allowed = prognosis if target == target.whole else None
+        p = p_values([sticks[column] for column in columns], variance[:, columns], allowed, patterns, seed)
         found |= dict(zip([*usable, None], p, strict=True))
     return [HeterogeneityTest(estimand=target.name, horizon=horizon, p_value=p) for horizon, p in found.items()]

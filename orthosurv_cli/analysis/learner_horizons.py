@@ -21,10 +21,10 @@ def each_learner_and_horizon(learners: Learners) -> Iterator[LearnerScores]:
         block = learners if size >= len(learners.horizons) else learners.at(horizons)
         repeats = [_gather(learners.at(horizons, study), len(cohort)) for study in studies if len(studies) > 1]
         variances = score_variance(
-            learners.arm_variances[..., start : start + size], learners.propensity[:, None], learners.target
+            learners.arm_variances[..., start : start + size], learners.propensity[..., None], learners.target.arms
         )
-        for name, parts in _gather(block, len(cohort)).items():
-            for index, (horizon, (f, rho, rho_phi, floored)) in enumerate(zip(horizons, parts, strict=True)):
+        for name, (parts, floored) in _gather(block, len(cohort)).items():
+            for index, (horizon, (f, rho, rho_phi, correction)) in enumerate(zip(horizons, parts, strict=True)):
                 if not ((top := f.max()) > 0 and np.isfinite([f, rho, rho_phi]).all()):
                     raise InputError(
                         f"Learner {name} has weights that all vanish or overflow at horizon {number(horizon)}. "
@@ -35,17 +35,20 @@ def each_learner_and_horizon(learners: Learners) -> Iterator[LearnerScores]:
                     learners.target,
                     name,
                     horizon,
-                    learners.points[:, start + index],
-                    *(f / top, rho / top, rho_phi / top, floored > 0),
+                    learners.points[..., start + index],
+                    *(f / top, rho / top, rho_phi / top, floored[index], correction / top),
                     variance=variances[:, index],
-                    repeats=tuple((one[name][index, 1], one[name][index, 2]) for one in repeats),
+                    repeats=tuple((one[name][0][index, 1], one[name][0][index, 2]) for one in repeats),
                 )
 
 
-def _gather(learners: Learners, rows: int) -> dict[str, np.ndarray]:
-    """[horizon, part, row] for each learner: only the parts that inference reads."""
-    kept = {name: np.empty((len(learners.horizons), 4, rows)) for name in learners.names}
+def _gather(learners: Learners, rows: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """[horizon, part, row] of the parts that inference reads, and [horizon, row] of who is floored."""
+    count = len(learners.horizons)
+    kept = {name: (np.empty((count, 4, rows)), np.empty((count, rows), bool)) for name in learners.names}
     for own, chunk in learners.chunks():
         for name, scores in chunk.items():
-            kept[name][:, :, own] = np.stack([scores.f.T, scores.rho.T, scores.rho_phi.T, scores.floored.T], axis=1)
+            parts, floored = kept[name]
+            parts[..., own] = np.stack([scores.f.T, scores.rho.T, scores.rho_phi.T, scores.correction.T], axis=1)
+            floored[:, own] = scores.floored.T
     return kept

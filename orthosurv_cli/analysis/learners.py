@@ -4,11 +4,13 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 
+from orthosurv_cli.analysis.nuisance_problems import joined_propensity, propensity_names
 from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.base.doors import by_door
 from orthosurv_cli.base.errors import InputError
@@ -18,11 +20,12 @@ from orthosurv_cli.inference.averages.headline import headline_learner
 from orthosurv_cli.models.effect.smoothing import smooth
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.scores.efficiency import Choice, average_variance, choose_learner, inverse_variance
+from orthosurv_cli.scores.estimands import Estimand
 from orthosurv_cli.scores.marginal import marginal_overlap
 from orthosurv_cli.scores.orthogonal import Scores, score_variance
 from orthosurv_cli.scores.repeats import MeanScorer
 from orthosurv_cli.scores.target import CUSTOM_PREFIX, Target, available_learners, parse_learners
-from orthosurv_cli.scores.weighting import PI, FunctionWeighting, ProductWeighting, Weighting
+from orthosurv_cli.scores.weighting import TREATMENT, FunctionWeighting, Weighting, named_weighting
 
 Result = TypeVar("Result")
 
@@ -44,7 +47,7 @@ class Learners:
         self.horizons = tuple(study.horizons if horizons is None else horizons)
         self._texts, self._threads = texts, threads or available_cores()
         study.covariates(target)
-        asked = parse_learners(texts, target, study.ties)
+        asked = self._asked = parse_learners(texts, target, study.ties)
         if "plugin" in asked:
             raise InputError("The plug-in has no orthogonal scores, so it cannot be used here. Choose DR or T.")
         self.names = list(asked)
@@ -56,11 +59,31 @@ class Learners:
             study or self.study, self.target, self._texts, clip=self.clip, horizons=horizons, threads=self._threads
         )
         fewer.choice = self.choice
+        if study is None:
+            fewer.variance = self.variance[:, [self.horizons.index(horizon) for horizon in horizons]]
         return fewer
+
+    def named(self, texts: Sequence[str]) -> "Learners":
+        """Others, for the same target."""
+        other = Learners(self.study, self.target, texts, clip=self.clip, horizons=self.horizons, threads=self._threads)
+        other.points = self.points
+        return other
+
+    def of_estimand(self, estimand: Estimand, name: str) -> "Learners":
+        """One of them for another estimand, in the very population that it has here."""
+        target, text = replace(self.target, estimand=estimand), self._asked.get(name, name)
+        other = Learners(self.study, target, [text], clip=self.clip, horizons=self.horizons, threads=self._threads)
+        other.choice, other.variance, other.points, other.propensity = (
+            self.choice,
+            self.variance,
+            self.points,
+            self.propensity,
+        )
+        return other
 
     def headline(self, asked: str = "auto") -> str:
         """The learner whose average leads, where this one was asked for."""
-        return headline_learner(asked, self.points[:, 0], self.study.cohort.unit_weight, self.target)
+        return headline_learner(asked, self.points[..., 0], self.study.cohort.unit_weight, self.target)
 
     def resolved(self, name: str) -> str:
         """The learner whose weights this one has: itself, unless it is `auto`."""
@@ -74,14 +97,14 @@ class Learners:
         def score(rows: slice, scorer: MeanScorer) -> tuple[slice, dict[str, Scores]]:
             scores = {}
             for name, parts in reweightings.items():
-                weighting = self._weighting("DR" if parts else name)
+                weighting = self.weighting("DR" if parts else name)
                 columns = [scorer.scores(self.target, weighting, horizon) for horizon in self.horizons]
                 scores[name] = Scores.join(columns, as_columns=True)
                 if parts:
                     scores[name] = scores[name].reweighted(*(part[rows] for part in parts))
             return rows, {name: scores[learner] for name, learner in learners.items()}
 
-        return self._each_chunk(score)
+        return self.each_chunk(score)
 
     def scores(self) -> dict[str, Scores]:
         """Each learner's scores [row, horizon] for all rows at once."""
@@ -91,34 +114,36 @@ class Learners:
     @cached_property
     def arm_variances(self) -> np.ndarray:
         """[arm, row, horizon]: of one patient's outcome in that arm, as the nuisances imply it."""
-        table = self._table(lambda scorer, horizon: scorer.arm_variances(self.target.estimand, horizon).T)
-        return table.transpose(2, 0, 1)
+        return self.table(lambda scorer, horizon: scorer.arm_variances(self.target.estimand, horizon))
 
     @cached_property
     def variance(self) -> np.ndarray:
-        """[row, horizon]: the DR score's variance, as the held-out nuisances imply it."""
-        return score_variance(self.arm_variances, self.points[..., PI], self.target)
+        """[row, horizon]: the DR score's, by the held-out nuisances. Of several arms, all count: they share weights."""
+        return score_variance(self.arm_variances, self.points[TREATMENT], self.target.population_arms)
 
     @cached_property
     def propensity(self) -> np.ndarray:
-        """[row]: the one that the scores use."""
-        return np.concatenate(list(self._each_chunk(lambda _, scorer: scorer.propensity)))
+        """[arm, row]: the one that the scores use."""
+        return np.concatenate(list(self.each_chunk(lambda _, scorer: scorer.propensity)), axis=1)
 
     @cached_property
     def arm_plugins(self) -> np.ndarray:
         """[arm, row, horizon]."""
-        arms = [Target(self.target.estimand, arm) for arm in (0, 1)]
-        table = self._table(lambda scorer, horizon: np.column_stack([scorer.plugin(arm, horizon) for arm in arms]))
-        return table.transpose(2, 0, 1)
+        return self.table(lambda scorer, horizon: scorer.arm_plugins(self.target.estimand, horizon))
+
+    def by_arm(self, horizon: float) -> tuple[np.ndarray, np.ndarray]:
+        """[arm, row]: each arm's plug-in, and the variance of its DR score."""
+        index = self.horizons.index(horizon)
+        return self.arm_plugins[..., index], self.arm_variances[..., index] / self.propensity
 
     @cached_property
     def plugin(self) -> np.ndarray:
-        return self._table(lambda scorer, horizon: scorer.plugin(self.target, horizon))
+        return self.table(lambda scorer, horizon: scorer.plugin(self.target, horizon))
 
     @cached_property
     def points(self) -> np.ndarray:
-        """[row, horizon, 5]: the held-out π, S1, S0, G1 and G0 just before each horizon."""
-        return self._table(lambda scorer, horizon: scorer.point(horizon).T)
+        """[kind, arm, row, horizon]: the held-out chances, as a weighting takes them."""
+        return self.table(lambda scorer, horizon: scorer.point(horizon))
 
     @cached_property
     def choice(self) -> Choice:
@@ -136,11 +161,11 @@ class Learners:
         """f [row, horizon], without the cost of the scores."""
         if parts := self._reweighting(name):
             return parts[0]
-        weighting = self._weighting(name)
-        return np.column_stack([weighting.evaluate(point)[0] for point in self.points.transpose(1, 2, 0)])
+        weighting = self.weighting(name)
+        return np.column_stack([weighting.evaluate(point)[0] for point in np.moveaxis(self.points, -1, 0)])
 
-    def _weighting(self, name: str) -> Weighting:
-        return self._custom.get(name) or ProductWeighting.named(name, self.target.arm)
+    def weighting(self, name: str) -> Weighting:
+        return self._custom.get(name) or named_weighting(name, self.target.arm, len(self.target.design.arms))
 
     def _reweighting(self, name: str) -> tuple[np.ndarray, ...]:
         """The arguments of `Scores.reweighted`, for learners that are made from DR's scores."""
@@ -158,8 +183,8 @@ class Learners:
             return smooth(features, values, cohort.unit_weight, self.study.folds).out_of_fold
 
         # π(V) = E[π(X) | V], and π(X) is far less noisy than A. Its range bounds its mean.
-        full = self.points[:, 0, 0]
-        propensity = np.clip(regress(full), *np.quantile(full, [0.01, 0.99]))
+        modelled = self.points[TREATMENT, list(propensity_names(cohort.arm_count).values()), :, 0]
+        propensity = joined_propensity([np.clip(regress(own), *np.quantile(own, [0.01, 0.99])) for own in modelled])
         scales = [self.target.scale(horizon) or 1.0 for horizon in self.horizons]
         centre = np.column_stack(
             [regress(plugin / scale) * scale for plugin, scale in zip(self.plugin.T, scales, strict=True)]
@@ -167,11 +192,11 @@ class Learners:
         f, rho = marginal_overlap(propensity, cohort.treatment, self.target.arm)
         return *(np.tile(part[:, None], len(scales)) for part in (f, rho)), centre
 
-    def _table(self, column: Callable[[MeanScorer, float], np.ndarray]) -> np.ndarray:
-        chunks = self._each_chunk(lambda _, scorer: np.stack([column(scorer, time) for time in self.horizons], axis=1))
-        return np.concatenate(list(chunks))
+    def table(self, column: Callable[[MeanScorer, float], np.ndarray]) -> np.ndarray:
+        chunks = self.each_chunk(lambda _, scorer: np.stack([column(scorer, time) for time in self.horizons], axis=-1))
+        return np.concatenate(list(chunks), axis=-2)
 
-    def _each_chunk(self, function: Callable[[slice, MeanScorer], Result]) -> Iterator[Result]:
+    def each_chunk(self, function: Callable[[slice, MeanScorer], Result]) -> Iterator[Result]:
         with ThreadPoolExecutor(self._threads) as executor:
             pending: deque[Future[Result]] = deque()
             for rows, scorer in self.study.scorers(self.clip):

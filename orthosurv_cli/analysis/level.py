@@ -53,8 +53,7 @@ class Leveller:
 
     @cached_property
     def _plugin(self) -> np.ndarray:
-        hazards = self.study.nuisances.event_hazard(self._covariates, self.workers)
-        return plugin_table(self.study.grid, hazards, self.target)
+        return plugin_table(self.study.grid, self.study.nuisances.events(self._covariates, self.workers), self.target)
 
 
 def _mean(values: np.ndarray, weight: np.ndarray) -> float:

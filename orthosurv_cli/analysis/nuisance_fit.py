@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from orthosurv_cli.analysis.known_curves import true_nuisances
+from orthosurv_cli.analysis.nuisance_problems import atoms_of, joined_propensity, propensity_names
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.models.features import sigmoid
 from orthosurv_cli.models.nuisance.blend import Blend
@@ -16,7 +17,7 @@ from orthosurv_cli.models.nuisance.problem import hazard
 from orthosurv_cli.models.stored import Models
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.results.fits import NuisanceDescription
-from orthosurv_cli.scores.curves import Nuisances, censoring_from_exit
+from orthosurv_cli.scores.curves import EventLaw, Nuisances, censoring_from_exit, known_chances
 from orthosurv_cli.scores.grid import Grid
 
 if TYPE_CHECKING:
@@ -25,19 +26,14 @@ if TYPE_CHECKING:
 _CHUNK_CELLS = 200_000  # rows × steps; small enough for the score arrays to stay in cache
 
 
-def second_hazard(ties: str) -> str:
-    """Method 2 fits the hazard of leaving for any reason, where the others fit censoring."""
-    return "exit" if ties == "method2" else "censoring"
-
-
 @dataclass(frozen=True)
 class Block:
     """Held-out values of consecutive rows, in the precision in which a run stores them, wherever they are kept."""
 
     rows: slice
     folds: np.ndarray
-    propensity: np.ndarray
-    hazards: dict[str, list[np.ndarray]]  # `event` and the second; a float32 [row] for each arm and, within it, step
+    propensity: np.ndarray  # [arm, row]
+    hazards: dict[str, list[np.ndarray]]  # by nuisance: a float32 [row] for each arm and, within it, step
     balanced: np.ndarray | None = None  # the propensity that scores use, where that was corrected
 
 
@@ -98,24 +94,27 @@ class NuisanceFit:
 
     def chunks(self) -> Iterator[tuple[slice, Nuisances]]:
         """The first repeat's held-out values for consecutive chunks of rows."""
-        steps, second = len(self.grid), second_hazard(self.description.ties)
-        size = _CHUNK_CELLS // steps
+        size = _CHUNK_CELLS // len(self.grid)
         for block in self.held_out.blocks():
             for start in range(0, len(block.folds), size):
                 part = slice(start, min(start + size, len(block.folds)))
-                event, other = (
-                    np.array([line[part] for line in block.hazards[name]], float).reshape(2, steps, -1)
-                    for name in ("event", second)
-                )
+                propensity = block.propensity[:, part]
+                hazards = {
+                    name: np.array([line[part] for line in lines], float).reshape(
+                        len(propensity), -1, part.stop - start
+                    )
+                    for name, lines in block.hazards.items()
+                }
                 rows = slice(block.rows.start + part.start, block.rows.start + part.stop)
-                balanced = None if block.balanced is None else block.balanced[part]
-                yield rows, replace(self._nuisances(block.propensity[part], event, other), balanced=balanced)
+                balanced = None if block.balanced is None else block.balanced[:, part]
+                yield rows, replace(_nuisances(propensity, hazards), balanced=balanced)
 
-    def event_hazard(self, covariates: pd.DataFrame, workers: Workers) -> np.ndarray:
-        """[arm, step, row] for new rows."""
+    def events(self, covariates: pd.DataFrame, workers: Workers) -> EventLaw:
+        """For new rows."""
         if self.oracle:
-            return self.predict(covariates, workers).event_hazard
-        return hazard(self._scores(["event"], covariates, workers)["event"], self.grid.is_atom).astype(float)
+            return self.predict(covariates, workers).events
+        names: list[str] = [name for name in ("event", "competing") if name in self._blends]
+        return EventLaw(*self._hazards(self._scores(names, covariates, workers)).values())
 
     def predict(self, covariates: pd.DataFrame, workers: Workers) -> Nuisances:
         """A new row's score is the mean over the folds' models."""
@@ -125,17 +124,16 @@ class NuisanceFit:
                     f"'{incomplete[0]}' has missing values, for which the oracle has no truth. Fill them in."
                 )
             return true_nuisances(self.oracle, self.grid, covariates.to_numpy(float))
-        scores, second = self._scores(list(self._blends), covariates, workers), second_hazard(self.description.ties)
-        event, other = (hazard(scores[name], self.grid.is_atom).astype(float) for name in ("event", second))
-        if "propensity" in scores:
-            propensity = sigmoid(scores["propensity"][0, 0].astype(float))
+        scores = self._scores(list(self._blends), covariates, workers)
+        arm_count = len(scores["event"])
+        if logits := [scores.pop(name)[0, 0] for name in propensity_names(arm_count) if name in scores]:
+            propensity = joined_propensity([sigmoid(logit.astype(float)) for logit in logits])
         else:
-            propensity = np.full(len(covariates), self.description.propensity, float)
-        return self._nuisances(propensity, event, other)
+            propensity = known_chances(np.full(len(covariates), self.description.propensity, float), arm_count)
+        return _nuisances(propensity, self._hazards(scores))
 
-    def _nuisances(self, propensity: np.ndarray, event: np.ndarray, second: np.ndarray) -> Nuisances:
-        is_exit = second_hazard(self.description.ties) == "exit"
-        return Nuisances(propensity, event, censoring_from_exit(event, second) if is_exit else second)
+    def _hazards(self, scores: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {name: hazard(score, atoms_of(name, self.grid)).astype(float) for name, score in scores.items()}
 
     @cached_property
     def _blends(self) -> dict[str, Blend]:
@@ -147,3 +145,9 @@ class NuisanceFit:
         blends, x = self._blends, self.models.encoder.matrix(covariates)
         results = workers.map((task for name in names for task in blends[name].tasks(x, None)), ahead=16)
         return {name: blends[name].combine(results) for name in names}
+
+
+def _nuisances(propensity: np.ndarray, hazards: dict[str, np.ndarray]) -> Nuisances:
+    event = hazards["event"]
+    censoring = censoring_from_exit(event, hazards["exit"]) if "exit" in hazards else hazards["censoring"]
+    return Nuisances(propensity, event, censoring, hazards.get("competing"), hazards.get("entry"))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from orthosurv_cli.analysis import support
-from orthosurv_cli.analysis.effect_fit import CHUNK_ROWS, EffectFit
+from orthosurv_cli.analysis.effect_fit import CHUNK_ROWS, Effect, EffectFit
 from orthosurv_cli.analysis.nuisance_fit import NuisanceFit
 from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.base.notices import notify
@@ -15,26 +15,27 @@ from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.cohort.new_rows import NewRows
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.results.data import DataDescription
+from orthosurv_cli.scores.curves import EventLaw
 from orthosurv_cli.scores.follow_up import first_to_end
 from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import plugin_table
+from orthosurv_cli.scores.target import Target
 
 
 class Predictor:
-    """For second stages of one target. `cohort` is asked for only where they give intervals."""
+    """For effects that differ only in their learner and arms. `cohort` is asked for only where they give intervals."""
 
     def __init__(
-        self, data: DataDescription, nuisances: NuisanceFit, effects: Sequence[EffectFit], cohort: Callable[[], Cohort]
+        self, data: DataDescription, nuisances: NuisanceFit, effects: Sequence[Effect], cohort: Callable[[], Cohort]
     ) -> None:
         self._data, self._nuisances, self._effects, self._cohort = data, nuisances, effects, cohort
         self._target, self._horizons = effects[0].target, nuisances.grid.horizons
-        self._needs_plugin = any(effect.plugin_weights.any() for effect in effects)
         given = self._target.given
         self.schema = [covariate for covariate in data.covariates if covariate.name in given or not given]
         self.flagged = 0  # rows with low support, so far
 
     def chunks(self, new: NewRows, threads: int | None = None) -> Iterator[pd.DataFrame]:
-        """A line for each row, learner and horizon, in the rows' order."""
+        """A line for each row, effect and horizon, in the rows' order."""
         total = len(new.covariates)
         with Workers(threads) as workers, progress("Predicting", total) as advance:
             for start in range(0, total, CHUNK_ROWS):
@@ -50,35 +51,49 @@ class Predictor:
             notify("low_support", rows=self.flagged, of=total)
 
     def _frame(self, rows: slice, covariates: pd.DataFrame, workers: Workers) -> pd.DataFrame:
-        grid, target = self._nuisances.grid, self._target
-        if support.needs_stand_in(self._nuisances, target):
-            models = self._effects[0].models
-            chances = support.stand_in_chances(models.parts()["support"], models.encoder.matrix(covariates))
-            event_hazard = self._nuisances.event_hazard(covariates, workers) if self._needs_plugin else None
+        nuisances = self._nuisances
+        if support.needs_stand_in(nuisances, self._target):
+            models, events = self._effects[0].first.models, None
+            chances = support.stand_in_chances(
+                models.parts()["support"], models.encoder.matrix(covariates), self._target
+            )
         else:
-            values = self._nuisances.predict(covariates, workers)
-            chances, event_hazard = support.observed_chances(grid, values), values.event_hazard
-        plugin = plugin_table(grid, event_hazard, target) if self._needs_plugin and event_hazard is not None else None
+            values = nuisances.predict(covariates, workers)
+            chances, events = support.observed_chances(nuisances.grid, values), values.events
+        estimator = Estimator(covariates, self._data, nuisances, workers, events)
+        estimates = [estimator.estimates(effect) for effect in self._effects]
         outside = support.outside_training(covariates, self.schema, self._data)
-        score = support.support_score(chances, target) * ~outside[:, None]
-        is_low = score < support.LOW_SUPPORT
-        self.flagged += int(is_low.any(axis=1).sum())
-
-        frames = []
-        for effect in self._effects:
-            columns = {"estimate": estimates(effect, covariates, plugin, self._data, self._nuisances, workers)}
+        frames, is_flagged = [], np.zeros(len(covariates), bool)
+        for effect, estimate in zip(self._effects, estimates, strict=True):
+            columns, score = {"estimate": estimate}, support.support_score(chances, effect.target) * ~outside[:, None]
             if effect.has_intervals:
-                ends = effect.intervals(covariates, columns["estimate"])
+                ends = effect.first.intervals(covariates, estimate)
                 columns["ci_low"], columns["ci_high"] = (np.where(self._is_informed, end, np.nan) for end in ends)
-            frame = pd.DataFrame(long_form(rows, self._horizons, columns | {"support": score, "low_support": is_low}))
-            frames.append(frame.assign(learner=effect.learner, estimand=target.name))
+            columns |= {"support": score, "low_support": score < support.LOW_SUPPORT}
+            is_flagged |= columns["low_support"].any(axis=1)
+            frame = pd.DataFrame(long_form(rows, self._horizons, columns))
+            frame = frame.assign(learner=effect.learner, estimand=effect.target.name)
+            frames.append(frame.assign(**self._arm_columns(effect, estimates)))
+        self.flagged += int(is_flagged.sum())
         return pd.concat(frames).sort_values("row", kind="stable", ignore_index=True)
+
+    def _arm_columns(self, effect: Effect, estimates: list[np.ndarray]) -> dict[str, str | np.ndarray]:
+        """Which arms are compared and, where every one is compared with the control, which looks best."""
+        if not (labels := effect.target.labels):
+            return {}
+        columns: dict[str, str | np.ndarray] = {"contrast": " vs ".join(labels)}
+        arms, each = effect.target.design.arms, zip(self._effects, estimates, strict=True)
+        own = {one.target.pair: estimate for one, estimate in each if one.learner == effect.learner}
+        if all((arm, 0) in own for arm in range(1, len(arms))):
+            gains = [effect.target.estimand.benefit * own[arm, 0].ravel() for arm in range(1, len(arms))]
+            columns["best_arm"] = np.array(arms, object)[np.argmax([np.zeros_like(gains[0]), *gains], axis=0)]
+        return columns
 
     @cached_property
     def _is_informed(self) -> np.ndarray:
         """[horizon]. Before any event, or past follow-up, scores repeat the model and their spread means nothing."""
         cohort, horizons = self._cohort(), self._horizons
-        first_event = snap(cohort.time, horizons)[cohort.event].min()
+        first_event = snap(cohort.time, horizons)[cohort.has_event(self._target.estimand.cause)].min(initial=np.inf)
         informed = np.array(
             [time >= first_event and not first_to_end(cohort.time, cohort.treatment, time) for time in horizons]
         )
@@ -87,21 +102,42 @@ class Predictor:
         return informed
 
 
-def estimates(
-    effect: EffectFit,
-    covariates: pd.DataFrame,
-    plugin: np.ndarray | None,
-    data: DataDescription,
-    nuisances: NuisanceFit,
-    workers: Workers,
-) -> np.ndarray:
-    """[row, horizon]. `plugin` is that of these covariates as they are."""
-    usual = support.with_usual_values(covariates, data) if effect.description.takes_usual_values else covariates
-    if usual is not covariates and plugin is not None and effect.plugin_weights.any():
-        rows = np.flatnonzero(support.outside_training(covariates, data.covariates, data, margin=0))
-        plugin = plugin.copy()
-        plugin[rows] = plugin_table(nuisances.grid, nuisances.event_hazard(usual.iloc[rows], workers), effect.target)
-    return effect.predict(usual, plugin, workers)
+class Estimator:
+    """Estimates [row, horizon] for some rows. Several effects share the nuisances' `events` for them."""
+
+    def __init__(
+        self,
+        covariates: pd.DataFrame,
+        data: DataDescription,
+        nuisances: NuisanceFit,
+        workers: Workers,
+        events: EventLaw | None = None,
+    ) -> None:
+        self._covariates, self._data, self._nuisances, self._workers = covariates, data, nuisances, workers
+        self._events, self._usual = events, support.with_usual_values(covariates, data)
+        self._plugins: dict[Target, np.ndarray] = {}
+
+    def estimates(self, effect: Effect) -> np.ndarray:
+        return np.asarray(sum(sign * self._estimates(fit) for sign, fit in effect.parts))
+
+    def plugin(self, target: Target) -> np.ndarray:
+        if target not in self._plugins:
+            self._events = self._events or self._nuisances.events(self._covariates, self._workers)
+            self._plugins[target] = plugin_table(self._nuisances.grid, self._events, target)
+        return self._plugins[target]
+
+    def _estimates(self, fit: EffectFit) -> np.ndarray:
+        covariates = self._usual if fit.description.takes_usual_values else self._covariates
+        plugin = self.plugin(fit.target).copy() if fit.plugin_weights.any() else None
+        if covariates is not self._covariates and plugin is not None:
+            rows, events = self._of_unusual_rows
+            plugin[rows] = plugin_table(self._nuisances.grid, events, fit.target)
+        return fit.predict(covariates, plugin, self._workers)
+
+    @cached_property
+    def _of_unusual_rows(self) -> tuple[np.ndarray, EventLaw]:
+        rows = np.flatnonzero(support.outside_training(self._covariates, self._data.covariates, self._data, margin=0))
+        return rows, self._nuisances.events(self._usual.iloc[rows], self._workers)
 
 
 def long_form(rows: slice, horizons: Sequence[float], columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

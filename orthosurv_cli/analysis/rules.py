@@ -1,11 +1,15 @@
 """Whom to treat. A rule asks about the effect only where that is shown to vary, and advises only on evidence."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from orthosurv_cli.analysis import support
+from orthosurv_cli.analysis.learner_horizons import each_learner_and_horizon
+from orthosurv_cli.analysis.learners import Learners
+from orthosurv_cli.analysis.nuisance_problems import nuisance_problems
 from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.inference.groups import group_by
 from orthosurv_cli.inference.heterogeneity.advice import valued
@@ -15,8 +19,9 @@ from orthosurv_cli.inference.learner_scores import LearnerScores
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.folds import design_effect
 from orthosurv_cli.models.nuisance import additive
-from orthosurv_cli.models.nuisance.problem import HazardProblem, hazard
+from orthosurv_cli.models.nuisance.problem import hazard
 from orthosurv_cli.results.evaluation import NO_ADVICE, Rule, RuleValue
+from orthosurv_cli.scores.curves import EventLaw
 from orthosurv_cli.scores.orthogonal import plugin_value
 
 _CHOOSING_SHARE = 0.6  # of the rows; the others value the rule
@@ -33,15 +38,34 @@ class RuleMaker:
     study: Study
     seed: int
 
-    def rule(self, scores: LearnerScores, effect_varies: bool) -> Rule:
+    def rules(
+        self, population: Learners, usable: dict[float, LearnerScores], varies: Collection[float | None]
+    ) -> list[Rule]:
+        """From the scores of the population's one learner, at each horizon. The effect `varies` at some."""
+        estimand, of_any = population.target.estimand, {}
+        if population.target.design.has_competing and estimand.cause:
+            event_free = population.of_estimand(estimand.of_cause(None), population.names[0])
+            of_any = {scores.horizon: scores for scores in each_learner_and_horizon(event_free)}
+        return [self._rule(own.as_benefit(), of_any.get(time), time in varies) for time, own in usable.items()]
+
+    def _rule(self, scores: LearnerScores, event_free: LearnerScores | None, effect_varies: bool) -> Rule:
         covariates, rows = self.study.covariates(scores.target), len(scores.f)
         is_supported = support.support_score(support.chances_of(scores.point), scores.target) >= support.LOW_SUPPORT
-        is_supported &= ~self._in_one_arm_only
+        is_supported &= ~self._lacking_arm[scores.target.arms].any(axis=0)
         region, cut_off = supported_region(covariates, _thinned(np.arange(rows), _MAX_RULE_ROWS), is_supported)
 
         def value(leaves: list[Leaf], is_valuing: np.ndarray | None) -> RuleValue:
             is_suspect = bool(self.study.data.suspects)
-            return valued(leaves, cut_off, covariates, scores, is_supported, is_valuing, is_suspect=is_suspect)
+            return valued(
+                leaves,
+                cut_off,
+                covariates,
+                scores,
+                is_supported,
+                is_valuing,
+                is_suspect=is_suspect,
+                event_free=event_free,
+            )
 
         found, chosen_on, valued_on = value([region], None), 0, rows
         if effect_varies:
@@ -62,32 +86,33 @@ class RuleMaker:
         cohort, covariates, target = scores.cohort, self.study.covariates(scores.target), scores.target
         rows = self._choosing if held_out else _thinned(np.arange(len(cohort)), _MAX_RULE_ROWS)
         is_inside = region.holds(covariates.iloc[rows])
-        if self._hazards is None or not len(rows := rows[is_inside]):
+        if self._events is None or not len(rows := rows[is_inside]):
             return []
         own = Yardstick.of(scores)[rows]
-        events = int(np.sum((cohort.event & (cohort.time <= scores.horizon))[rows]))
+        events = int(np.sum((cohort.has_event(target.estimand.cause) & (cohort.time <= scores.horizon))[rows]))
         noise = np.nan_to_num(own.level.std_error[0] * (own.weight @ own.rho))
         reward = own.weight * own.rho_phi
         if held_out:
             reward = rewards(
-                own, plugin_value(self.study.grid, self._hazards, target, scores.horizon)[is_inside], events
+                own,
+                target.estimand.benefit
+                * plugin_value(self.study.grid, self._events, target, scores.horizon)[is_inside],
+                events,
             )
         leaves = learn_rule(covariates, rows, reward, own.mass, noise)
         return [leaf.within(region.conditions) for leaf in leaves]
 
     @cached_property
-    def _in_one_arm_only(self) -> np.ndarray:
-        """Rows of a covariate's group in which all got the same arm, beyond chance. A smooth model can miss that."""
+    def _lacking_arm(self) -> np.ndarray:
+        """[arm, row]: in a covariate's group that lacks the arm, beyond chance. A smooth model can miss that."""
         cohort = self.study.cohort
-        found, share = np.zeros(len(cohort), bool), cohort.treatment.mean()
-        if cohort.propensity is not None:
-            return found
-        dependence = design_effect(cohort.treatment, cohort.cluster)
-        for _, values in cohort.covariates.items():
+        in_arms = np.arange(cohort.arm_count)[:, None] == cohort.treatment
+        found, dependence = np.zeros_like(in_arms), [design_effect(own, cohort.cluster) for own in in_arms]
+        for _, values in cohort.covariates.items() if cohort.propensity is None else ():
             codes = group_by(values, cohort.unit_weight, _GROUPS).codes
-            rows, treated = np.bincount(codes), np.bincount(codes, cohort.treatment)
-            each = np.where(treated == 0, 1 - share, np.where(treated == rows, share, 1))
-            found |= (each ** (rows / dependence) < _BEYOND_CHANCE)[codes]
+            for arm, own in enumerate(in_arms):
+                chance = (1 - own.mean()) ** (np.bincount(codes) / dependence[arm])
+                found[arm] |= ((np.bincount(codes, own) == 0) & (chance < _BEYOND_CHANCE))[codes]
         return found
 
     @cached_property
@@ -103,16 +128,20 @@ class RuleMaker:
         return _thinned(np.flatnonzero(self._is_choosing), _MAX_RULE_ROWS)
 
     @cached_property
-    def _hazards(self) -> np.ndarray | None:
-        """[arm, step, choosing row]. The study's own models cannot serve: they saw the valuing rows."""
-        study, cohort = self.study, self.study.cohort
+    def _events(self) -> EventLaw | None:
+        """For the choosing rows. The study's own models cannot serve: they saw the valuing rows."""
+        study, cohort, parts = self.study, self.study.cohort, []
         features = Encoder.fit(cohort.covariates, tame=True).features(cohort.covariates)
-        weight, never = cohort.unit_weight.astype(np.float32), np.zeros(len(cohort), bool)
-        problem = HazardProblem(features, cohort.treatment, study.observations.event, weight, study.grid.is_atom, never)
-        training = problem.sample(_thinned(self._choosing, _MAX_TRAINING_ROWS), [self.seed])
-        if not training.outcome.occurred.any():
-            return None
-        return hazard(additive.predict(additive.fit(training, True), features.x[self._choosing]), study.grid.is_atom)
+        problems = nuisance_problems(cohort, features, study.grid, study.ties, np.zeros(len(cohort), bool))
+        for name in [name for name in ("event", "competing") if name in problems]:
+            training = problems[name].sample(_thinned(self._choosing, _MAX_TRAINING_ROWS), [self.seed])
+            if training.outcome.occurred.any():
+                parts.append(
+                    hazard(additive.predict(additive.fit(training, True), features.x[self._choosing]), training.is_atom)
+                )
+            elif name == "event":
+                return None
+        return EventLaw(*parts)
 
 
 def _thinned(rows: np.ndarray, most: int) -> np.ndarray:

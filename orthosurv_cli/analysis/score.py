@@ -45,7 +45,7 @@ def score_rows(
     study: Study, settings: ScoreChoice, receive: Receiver, threads: int | None = None
 ) -> list[ScoreDescription]:
     """Hands over the tables a chunk at a time, and describes them at the end."""
-    target = settings.target
+    target = settings.target(study.data)
     learners = Learners(study, target, settings.learner or ["auto"], clip=settings.clip, threads=threads)
     tallies = {name: _Tally(study) for name in learners.names}
     with progress("Scoring rows", len(study.cohort)) as advance:

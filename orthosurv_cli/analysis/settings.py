@@ -5,15 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
+from orthosurv_cli.analysis.targets import targets_of
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError, did_you_mean
 from orthosurv_cli.base.limits import MAX_FOLDS, MAX_HORIZONS, MAX_REPEATS
 from orthosurv_cli.base.names import EFFECT_MODELS, NUISANCE_MODELS, TIES
 from orthosurv_cli.models.recipe import Recipe
+from orthosurv_cli.results.data import DataDescription
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
 from orthosurv_cli.scores.target import Target, learner_name, parse_learners
 
 MAX_GROUPS = 50
+MAX_DELTA = 1000
 
 
 @dataclass(frozen=True)
@@ -58,15 +61,41 @@ class NuisanceSettings:
 class LearnerChoice:
     learner: tuple[str, ...] = ()
     estimand: str | None = None
-    arm: int | None = None
+    arm: str | int | None = None  # 0 or 1, or a label
     given: tuple[str, ...] = field(default=(), metadata={"joined": True})
+    contrast: tuple[str, ...] = field(default=(), metadata={"several": True})
 
     def __post_init__(self) -> None:
-        parse_learners(self.learner, self.target, "exact")  # the study's own ties are checked once it is at hand
+        if self.arm is not None:
+            object.__setattr__(self, "arm", int(self.arm) if str(self.arm) in ("0", "1") else str(self.arm))
+        if len(self.contrast) not in (0, 2):
+            raise InputError(
+                f"{option('contrast')} has {list(self.contrast)}. Name two arms: the first less the second."
+            )
+        if self.contrast and self.arm is not None:
+            raise InputError(
+                f"{option('arm')} asks for one arm's value, and {option('contrast')} for a difference. Keep one."
+            )
+        parse_learners(self.learner, Target.of(self.estimand, given=self.given), None)
 
-    @property
-    def target(self) -> Target:
-        return Target.of(self.estimand, self.arm, self.given)
+    def targets(self, data: DataDescription) -> list[Target]:
+        return targets_of(data, self.estimand, self.arm, self.given, self.contrast)
+
+    def target(self, data: DataDescription) -> Target:
+        """Of settings that name one, as those of `for_each_target` do."""
+        (target,) = self.targets(data)
+        return target
+
+    def for_each_target(self, data: DataDescription) -> list[Self]:
+        return [self.for_contrast(target) for target in self.targets(data)]
+
+    def for_each_second_stage(self, data: DataDescription) -> list[Self]:
+        """Each arm's effect is fitted against the control. Other differences follow from those, and so add up."""
+        parts = (part for target in self.targets(data) for _, part in target.against_control)
+        return [self.for_contrast(part) for part in parts]
+
+    def for_contrast(self, target: Target) -> Self:
+        return replace(self, contrast=tuple(target.labels or ()))
 
     def for_one(self, name: str, text: str) -> Self:
         """These settings for one of their learners. A function keeps the text that loads it."""
@@ -125,12 +154,41 @@ class SummarySettings(ScoreChoice):
             raise InputError(f"{option('groups')} is {self.groups}. Choose from 2 to {MAX_GROUPS - 1}.")
 
     def check_covariates(self, known: Sequence[str]) -> None:
-        for setting in ("by", "project"):
-            for name in getattr(self, setting):
-                if name not in known:
-                    raise InputError(
-                        f"{option(setting)} names {name!r}, which is not a covariate. {did_you_mean(name, known)}"
-                    )
+        _check_covariates({"by": self.by, "project": self.project}, known)
+
+
+@dataclass(frozen=True)
+class SensitivitySettings(ScoreChoice):
+    benchmark: tuple[str, ...] = field(default=(), metadata={"joined": True})
+    strength: tuple[float, ...] = ()
+    delta: tuple[float, ...] = ()
+    horizon: float | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.given:
+            raise InputError(
+                "A sensitivity analysis is of the average, which is the same given any covariates. Drop "
+                f"{option('given')}."
+            )
+        for share in (share for share in self.strength if not 0 <= share < 1):
+            raise InputError(
+                f"{option('strength', share)} is not a share. Give a number from 0 to below 1, such as 0.05."
+            )
+        for delta in (delta for delta in self.delta if not 1 / MAX_DELTA <= delta <= MAX_DELTA):
+            raise InputError(
+                f"{option('delta', delta)} is not a ratio of rates from {1 / MAX_DELTA} to {MAX_DELTA}. Give one."
+            )
+
+    def check_covariates(self, known: Sequence[str]) -> None:
+        _check_covariates({"benchmark": self.benchmark}, known)
+
+
+def _check_covariates(named: dict[str, tuple[str, ...]], known: Sequence[str]) -> None:
+    for setting, names in named.items():
+        for name in (name for name in names if name not in known):
+            raise InputError(f"{option(setting)} names {name!r}, which is not a covariate. {did_you_mean(name, known)}")
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from orthosurv_cli.analysis.nuisance_fit import NuisanceFit
+from orthosurv_cli.analysis.nuisance_problems import observations_of
 from orthosurv_cli.base.doors import option, step
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.results.data import DataDescription
 from orthosurv_cli.scores.grid import Grid, snap
-from orthosurv_cli.scores.observations import Observations, observe
+from orthosurv_cli.scores.observations import Observations
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP, Scorer
 from orthosurv_cli.scores.repeats import MeanScorer
 from orthosurv_cli.scores.target import Target
@@ -58,8 +59,7 @@ class Study:
 
     @cached_property
     def observations(self) -> Observations:
-        cohort = self.cohort
-        return observe(self.grid, cohort.treatment, cohort.time, cohort.event, self.ties, cohort.censored)
+        return observations_of(self.cohort, self.grid, self.ties)
 
     def covariates(self, target: Target) -> pd.DataFrame:
         """Those on which the target conditions."""
@@ -76,7 +76,7 @@ class Study:
     def require_room(self, target: Target) -> None:
         if not any(target.scale(horizon) for horizon in self.horizons):
             raise InputError(
-                f"The restricted mean up to time 0 is 0 for everybody. Refit with a later {option('horizon')}."
+                f"The {target.estimand.noun} up to time 0 is 0 for everybody. Refit with a later {option('horizon')}."
             )
 
     def scorers(self, clip: float | None = None) -> Iterator[tuple[slice, MeanScorer]]:

@@ -1,6 +1,7 @@
 """Average effects with intervals, subgroups, a linear projection and variable importance."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.base.notices import Remedy, announce, collected, notify
 from orthosurv_cli.inference.averages import caveats
 from orthosurv_cli.inference.averages.adjustment import shifts
+from orthosurv_cli.inference.averages.multiplicity import among_comparisons
 from orthosurv_cli.inference.averages.projection import Design, projection_terms
 from orthosurv_cli.inference.averages.risks import risks
 from orthosurv_cli.inference.averages.subgroups import subgroup_averages
-from orthosurv_cli.inference.estimate import LEVEL, weighted_average
+from orthosurv_cli.inference.estimate import LEVEL, Estimate, weighted_average
 from orthosurv_cli.inference.focus import shown_horizon
 from orthosurv_cli.inference.groups import Groups, group_by
 from orthosurv_cli.inference.heterogeneity.importance import importance
@@ -35,18 +37,19 @@ from orthosurv_cli.results.summary import (
     ProjectionTerm,
     Recommendation,
     Risks,
+    Simultaneous,
     StepCurve,
     Subgroup,
     SubgroupTest,
     Summary,
     Unadjusted,
 )
-from orthosurv_cli.scores.target import OVERLAP, Target, parse_learners
+from orthosurv_cli.scores.target import OVERLAP, parse_learners
 
 
 def summarize(study: Study, settings: SummarySettings, threads: int | None = None) -> Summary:
     study.require_cross_fitting("An interval")
-    study.require_room(settings.target)
+    study.require_room(settings.target(study.data))
     with collected() as notices:
         summarizer = _Summarizer(study, settings, threads)
         summary = summarizer.summary()
@@ -56,7 +59,12 @@ def summarize(study: Study, settings: SummarySettings, threads: int | None = Non
 
 class _Summarizer:
     def __init__(self, study: Study, settings: SummarySettings, threads: int | None) -> None:
-        self.study, self.settings, self.target, self.cohort = study, settings, settings.target, study.snapped_cohort
+        self.study, self.settings, self.target, self.cohort = (
+            study,
+            settings,
+            settings.target(study.data),
+            study.snapped_cohort,
+        )
         self.asked = parse_learners(settings.learner or ["DR"], self.target, study.ties)
         self.horizon = shown_horizon(study.horizons, settings.horizon, study.cohort)
         extra = [] if settings.given else ["IV"] if settings.arm is None else ["IV", OVERLAP]
@@ -74,10 +82,7 @@ class _Summarizer:
 
     def summary(self) -> Summary:
         study, cohort, target, choice = self.study, self.cohort, self.target, self.learners.choice
-        raw = [
-            KaplanMeier.fit(cohort.time[own], cohort.event[own], cohort.unit_weight[own])
-            for own in (cohort.treatment == 0, cohort.treatment == 1)
-        ]
+        raw = [KaplanMeier.of_arm(cohort, arm, target.estimand.cause) for arm in target.whole.arms]
         averages: list[Average] = []
         subgroups: list[Subgroup] = []
         tests: list[SubgroupTest] = []
@@ -88,7 +93,7 @@ class _Summarizer:
         with progress("Summarizing", len(self.learners.names) * len(study.horizons) + 1) as advance:
             for scores in each_learner_and_horizon(self.learners):
                 averages.append(average := self._average(scores))
-                if scores.learner == self.leader and target == Target(target.estimand):
+                if scores.learner == self.leader and target == target.whole:
                     by_arm.append(self._risks(self.learners, scores))
                 if scores.learner in self.in_parts:
                     for name, groups in self.groups.items():
@@ -112,7 +117,8 @@ class _Summarizer:
         steps = (curve.steps(study.horizons[-1]) for curve in raw)
         return Summary(
             headline=next(line for line in averages if (line.learner, line.horizon) == (self.leader, self.horizon)),
-            risks=by_arm or self._risks_of_the_difference(),
+            risks=by_arm or self._each_risk(self._difference),
+            competing=self._competing_risks(),
             suspects=study.data.suspects,
             adjustments=self._adjustments(),
             average=sorted((line for line in averages if line.learner in self.asked), key=by_learner),
@@ -133,8 +139,10 @@ class _Summarizer:
             recommended=Recommendation(learner=choice.learner, reason=choice.reason),
             unadjusted=[self._unadjusted(raw, horizon) for horizon in study.horizons],
             kaplan_meier={
-                name: StepCurve(times=times.tolist(), survival=survival.tolist())
-                for name, (times, survival) in zip(ARM_NAMES, steps, strict=True)
+                name: StepCurve(
+                    times=times.tolist(), **{"incidence" if target.estimand.cause else "survival": values.tolist()}
+                )
+                for name, (times, values) in zip(ARM_NAMES, steps, strict=True)
             },
             curves=curves,
             caveats=CAVEATS,
@@ -163,23 +171,41 @@ class _Summarizer:
             weighting=weighting,
             population=population(weighting, self.target),
             caveats=self.doubts + found,
+            contrast=self.target.labels,
+            simultaneous=self._simultaneous(average, scores),
         )
 
+    def _simultaneous(self, average: Estimate, scores: LearnerScores) -> Simultaneous | None:
+        if self.target.arm is not None or not self.target.design.has_several_arms:
+            return None
+        plugins = self.learners.arm_plugins[..., self.study.horizons.index(scores.horizon)]
+        return among_comparisons(average, scores, plugins, self.settings.seed)
+
     def _risks(self, learners: Learners, scores: LearnerScores) -> Risks:
-        index, treated = self.study.horizons.index(scores.horizon), learners.propensity
-        variances = learners.arm_variances[..., index] / [1 - treated, treated]
-        line = risks(scores, learners.resolved(scores.learner), learners.arm_plugins[..., index], variances)
+        line = risks(scores, learners.resolved(scores.learner), *learners.by_arm(scores.horizon))
         return replace(line, caveats=self.doubts + line.caveats)
 
-    def _risks_of_the_difference(self) -> list[Risks]:
-        """Under the leader's weights for the difference. Its own, for one arm or some covariates, may be others."""
-        study, target, clip = self.study, Target(self.target.estimand), self.settings.clip
-        learners = Learners(study, target, [self.texts[self.leader]], clip=clip, threads=self.threads)
+    @cached_property
+    def _difference(self) -> Learners:
+        """With the leader's weights for the difference. Its own, for one arm or some covariates, may be others."""
+        if self.target == self.target.whole:
+            return self.learners
+        texts, clip = [self.texts[self.leader]], self.settings.clip
+        return Learners(self.study, self.target.whole, texts, clip=clip, threads=self.threads)
+
+    def _each_risk(self, learners: Learners) -> list[Risks]:
         return [self._risks(learners, scores) for scores in each_learner_and_horizon(learners)]
+
+    def _competing_risks(self) -> list[Risks]:
+        """A treatment can prevent one kind of event by causing the other."""
+        estimand = self.target.estimand
+        if not (self.target.design.has_competing and estimand.cause):
+            return []
+        return self._each_risk(self._difference.of_estimand(estimand.rival, self.leader))
 
     def _adjustments(self) -> list[Adjustment]:
         plugins = self.learners.arm_plugins[..., self.study.horizons.index(self.horizon)]
-        moved = shifts(self.cohort, plugins) if self.target.arm is None else {}
+        moved = shifts(self.cohort, plugins, self.target.pair) if self.target.arm is None else {}
         return [Adjustment(covariate=name, horizon=self.horizon, shift=shift) for name, shift in moved.items()]
 
     def _projection(self, scores: LearnerScores, average: Average) -> list[ProjectionTerm]:
@@ -190,7 +216,8 @@ class _Summarizer:
 
     def _unadjusted(self, raw: list[KaplanMeier], horizon: float) -> Unadjusted:
         control, treated = values = [curve.value(self.target.estimand, horizon) for curve in raw]
-        estimate = sum(sign * value for sign, value in zip(self.target.contrast, values, strict=True) if sign)
+        signs = self.target.contrast[self.target.whole.arms]
+        estimate = sum(sign * value for sign, value in zip(signs, values, strict=True) if sign)
         return Unadjusted(horizon=horizon, estimate=estimate, control=control, treated=treated)
 
     def notify_of(self, summary: Summary) -> None:
@@ -198,7 +225,7 @@ class _Summarizer:
         told = summary.leading_averages if self.settings.learner else summary.headlines
         named = {"learner": list(self.settings.learner)} if self.settings.learner else {}
         # Low survival makes later hazards hard to learn, but leaves an average's interval sound.
-        for kind in ("treatment", "censoring"):
+        for kind in chances.kinds_of(target)[:2]:
             weighted = caveats.needing_weights(kind, self.leader, target)
             overlap = chances.overlap_table(points, self.study.horizons, self.cohort.unit_weight, weighted)
             for finding in chances.findings(

@@ -9,10 +9,11 @@ from orthosurv_cli.models.effect import regression
 from orthosurv_cli.models.effect.smoothing import smooth
 from orthosurv_cli.models.features import Features, Parameters, nest, sigmoid, unnest
 from orthosurv_cli.results.data import Covariate, DataDescription
-from orthosurv_cli.scores.curves import TINY, Nuisances, curve
+from orthosurv_cli.scores.chances import Chances
+from orthosurv_cli.scores.curves import TINY, Nuisances
 from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.target import Target
-from orthosurv_cli.scores.weighting import G0, G1, PI
+from orthosurv_cli.scores.weighting import FOLLOWED, TREATMENT
 
 LOW_SUPPORT = 0.1
 _RANGE_MARGIN = 0.05
@@ -21,22 +22,19 @@ _NO_LEVEL = "\0"
 
 
 def observed_chances(grid: Grid, nuisances: Nuisances) -> np.ndarray:
-    """[arm, row, horizon]: the chance of being in that arm and still uncensored just before the horizon."""
-    uncensored = curve(nuisances.censoring_hazard)[:, [grid.steps_before(time) for time in grid.horizons]]
-    in_arm = np.stack([1 - nuisances.propensity, nuisances.propensity])
-    return in_arm[:, :, None] * np.minimum(uncensored, 1).transpose(0, 2, 1)
+    """[arm, row, horizon]: the chance of being in that arm and still followed just before the horizon."""
+    chances = Chances(grid, nuisances)
+    return chances_of(np.stack([chances.point(horizon) for horizon in grid.horizons], axis=-1))
 
 
 def chances_of(points: np.ndarray) -> np.ndarray:
-    """The same, [arm, ...], from points [..., 5]."""
-    return np.stack([(1 - points[..., PI]) * points[..., G0], points[..., PI] * points[..., G1]])
+    """The same, [arm, ...], from points [kind, arm, ...]."""
+    return np.asarray(points[TREATMENT] * np.minimum(points[FOLLOWED], 1))
 
 
 def support_score(chances: np.ndarray, target: Target) -> np.ndarray:
-    """The information in such a patient, where 1 is a patient of an uncensored 1:1 trial."""
-    if target.arm is not None:
-        return np.minimum(2 * chances[target.arm], 1)
-    return np.minimum(4 / np.sum(1 / np.maximum(chances, TINY), axis=0), 1)
+    """The information in such a patient, where 1 is a patient of an uncensored trial with equal arms."""
+    return np.asarray(np.minimum(len(chances) / np.mean(1 / np.maximum(chances[target.arms], TINY), axis=0), 1))
 
 
 def needs_stand_in(nuisances: NuisanceFit, target: Target) -> bool:
@@ -45,20 +43,20 @@ def needs_stand_in(nuisances: NuisanceFit, target: Target) -> bool:
 
 
 def fit_stand_in(study: Study, features: Features, points: np.ndarray) -> Parameters:
-    """Additive regressions of the out-of-fold chances; `points` is [row, horizon, 5]."""
+    """Additive regressions of the out-of-fold chances; `points` is [kind, arm, row, horizon]."""
     chances = np.clip(chances_of(points), 1e-4, 1 - 1e-4)
     # Given V this averages logits, not chances: the mean chance would hide that most such patients have none.
     values = np.log(chances / (1 - chances)) / _LOGIT_SCALE
     parameters: Parameters = {}
-    for arm, horizon in np.ndindex(2, points.shape[1]):
+    for arm, horizon in np.ndindex(len(chances), len(study.horizons)):
         fit = smooth(features, values[arm, :, horizon], study.cohort.unit_weight, study.folds)
         parameters |= nest(f"{arm}-{horizon:03}", fit.parameters)
     return parameters
 
 
-def stand_in_chances(parameters: Parameters, x: np.ndarray) -> np.ndarray:
+def stand_in_chances(parameters: Parameters, x: np.ndarray, target: Target) -> np.ndarray:
     values = np.array([regression.predict(model, x) for model in unnest(parameters).values()])
-    values = values.reshape(2, -1, len(x)).transpose(0, 2, 1)
+    values = values.reshape(len(target.design.arms), -1, len(x)).transpose(0, 2, 1)
     return sigmoid(values * _LOGIT_SCALE)
 
 

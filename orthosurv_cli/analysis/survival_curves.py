@@ -6,7 +6,12 @@ import numpy as np
 
 from orthosurv_cli.analysis.learners import Learners
 from orthosurv_cli.base.names import ARM_NAMES
-from orthosurv_cli.inference.averages.adjusted_curves import adjusted_curves, curve_scores, curve_variances
+from orthosurv_cli.inference.averages.adjusted_curves import (
+    adjusted_curves,
+    curve_scores,
+    curve_targets,
+    curve_variances,
+)
 from orthosurv_cli.inference.averages.caveats import needing_weights
 from orthosurv_cli.inference.averages.widening import implied_error
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
@@ -14,8 +19,8 @@ from orthosurv_cli.inference.overlap import chances
 from orthosurv_cli.inference.overlap.supported_horizon import follow_up_table
 from orthosurv_cli.inference.populations import population
 from orthosurv_cli.results.summary import ArmCurve, Curves
-from orthosurv_cli.scores.target import AMONG_ARM, OVERLAP, Target
-from orthosurv_cli.scores.weighting import ProductWeighting
+from orthosurv_cli.scores.target import AMONG_ARM, OVERLAP
+from orthosurv_cli.scores.weighting import FOLLOWED, TREATMENT, named_weighting
 
 _MOST_TIMES = 40
 _MOST_CELLS = 4_000_000  # rows × times
@@ -27,7 +32,7 @@ def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed
     cohort, ends = study.snapped_cohort, np.unique(study.grid.ends)
     count = min(len(ends), _MOST_TIMES, max(_MOST_CELLS // len(cohort), 8))
     times = np.union1d(ends[np.linspace(0, len(ends) - 1, count).round().astype(int)], study.horizons)
-    chance = chances.least_chance(learners.points[:, 0], "treatment", Target())
+    chance = learners.points[TREATMENT, ..., 0].min(axis=0)
     names = ["DR"]
     if first in AMONG_ARM:
         names.insert(0, first)
@@ -40,33 +45,38 @@ def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed
         for name, parts in scores.items():
             parts[:, rows] = curve_scores(scorer, cohort.treatment[rows], target, name, times)
         variances[..., rows] = curve_variances(scorer, target, times).transpose(0, 2, 1)
-        points = np.stack([scorer.point(time).T for time in times], axis=1)
-        uncensored[rows] = chances.least_chance(points, "censoring", Target())
-    thin_times = [
-        time for time, own in zip(times, uncensored.T, strict=True) if chances.is_low(own, cohort.unit_weight)
-    ]
-    counts, curves = follow_up_table(cohort, list(times)), []
+        uncensored[rows] = np.column_stack(
+            [scorer.point(time)[FOLLOWED, target.whole.arms].min(axis=0) for time in times]
+        )
+    is_thin = [chances.is_low(own, cohort.unit_weight) for own in uncensored.T]
+    thin_times = times[np.logical_and.accumulate(is_thin[::-1])[::-1]].tolist()
+    counts, curves = follow_up_table(cohort, list(times), target), []
     for name, parts in scores.items():
-        mass = cohort.unit_weight * ProductWeighting.named(name).evaluate(np.tile(learners.propensity, (5, 1)))[0]
-        needed = chances.least_chance(learners.points[:, 0], "treatment", needing_weights("treatment", name, Target()))
+        mass = (
+            cohort.unit_weight
+            * named_weighting(name, arm_count=cohort.arm_count).evaluate(learners.propensity[None])[0]
+        )
+        needed = chances.least_chance(
+            learners.points[..., 0], "treatment", needing_weights("treatment", name, target.whole)
+        )
         is_extrapolated = name in ("DR", *AMONG_ARM) and chances.is_low(needed, mass)
         implied = [
             [implied_error(mass, variance, own.scale(time)) for time, variance in zip(times, lines, strict=True)]
-            for own, lines in zip((Target(), Target(), target), variances, strict=True)
+            for own, lines in zip(curve_targets(target), variances, strict=True)
         ]
         bands = adjusted_curves(parts, np.array(implied), times, cohort, target, seed, is_extrapolated=is_extrapolated)
         control, treated = (
             ArmCurve(
                 **vars(bands[label]),
-                kaplan_meier=raw[arm].at(times).tolist(),
+                kaplan_meier=own.at(times).tolist(),
                 at_risk=[line.at_risk for line in counts if line.arm == arm],
             )
-            for arm, label in enumerate(ARM_NAMES)
+            for arm, label, own in zip(target.whole.arms, ARM_NAMES, raw, strict=True)
         )
         curves.append(
             Curves(
                 learner=name,
-                population=population(name, Target()),
+                population=population(name, target.whole),
                 is_extrapolated=is_extrapolated,
                 low_censoring_overlap_from=thin_times[0] if thin_times else None,
                 is_discrete=study.grid.is_discrete,

@@ -11,9 +11,10 @@ from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.base.phrases import counted, number
 from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.records import Record
-from orthosurv_cli.results.summary import Curves, NumberNeeded
+from orthosurv_cli.results.summary import Curves, NumberNeeded, Simultaneous
 
 _FIRST = ("learner", "estimand", "horizon", "covariate", "group", "term")
+_OF_SOME_DESIGNS = ("contrast", "simultaneous", "competing_events")
 
 
 def frame_of(kind: type[Record], lines: Sequence[Record]) -> pd.DataFrame:
@@ -21,7 +22,9 @@ def frame_of(kind: type[Record], lines: Sequence[Record]) -> pd.DataFrame:
     columns: dict[str, list[Any]] = {}
     for name, hint in get_type_hints(kind).items():
         values = [getattr(line, name) for line in lines]
-        if nested := next((one for one in (Interval, NumberNeeded) if hint in (one, one | None)), None):
+        if name in _OF_SOME_DESIGNS and all(value is None for value in values):
+            continue
+        if nested := next((one for one in (Interval, NumberNeeded, Simultaneous) if hint in (one, one | None)), None):
             parts = [part.name for part in fields(nested)]
             columns |= {f"{name}.{part}": [getattr(one, part, None) for one in values] for part in parts}
         else:

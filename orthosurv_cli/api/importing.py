@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from orthosurv_cli.api.keywords import text, texts
+from orthosurv_cli.api.keywords import real, text, texts
 from orthosurv_cli.artifacts.manifest import Origin
 from orthosurv_cli.base.doors import option, pairs_of
 from orthosurv_cli.base.errors import InputError
@@ -57,12 +58,14 @@ def import_settings(file: str, **keywords: Any) -> ImportSettings:
             elif one.name == "join" and hasattr(value, "columns"):
                 raise InputError(f"{option('join')} takes the path of a file. Merge data frames before you pass them.")
             is_list = isinstance(one.default, tuple) or one.name == "covariates"
-            is_list |= one.name in ("time", "end") and isinstance(value, list | tuple)
+            is_list |= one.name in ("time", "end", "treated") and isinstance(value, list | tuple | np.ndarray)
             is_kept = isinstance(one.default, bool) or one.name == "header_row"
             if not is_list and pd.api.types.is_list_like(value):
                 raise InputError(
                     f"{option(one.name)} takes one column's name or one label, not a {type(value).__name__}."
                 )
+            if one.name == "landmark":
+                value, is_kept = real("landmark", value), True
             values[one.name] = texts(value) if is_list else value if is_kept else text(value)
     return ImportSettings(file, **values)
 

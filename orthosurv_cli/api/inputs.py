@@ -13,8 +13,11 @@ from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.phrases import counted, quoted_list
 from orthosurv_cli.cohort.spelling import tidy
 
-_OUTCOME_ROLES = ("time", "event", "censored")
-_SHAPE_OF_Y = "Give a data frame with the columns 'time' and 'event', or scikit-survival's structured array."
+_OUTCOME_ROLES = ("time", "event", "censored", "entry")
+_SHAPE_OF_Y = (
+    "Give a data frame with the columns 'time' and 'event' (and for delayed entry, 'entry'), or scikit-survival's "
+    "structured array."
+)
 
 
 @dataclass(frozen=True)
@@ -99,11 +102,6 @@ def _outcomes(y: Any) -> dict[str, pd.Series]:
         raise InputError(f"y needs both the follow-up time and whether it ended in the event. {_SHAPE_OF_Y}")
     frame = _table(y, "y")
     names = [str(name).lower() for name in frame.columns]
-    if "entry" in names:
-        raise InputError(
-            "y has a column 'entry', but delayed entry is not modelled: everybody counts as followed from time 0. "
-            "Measure time from entry, with covariates as they were then, and leave that column out."
-        )
     if {"time", "event"} <= set(names) <= set(_OUTCOME_ROLES) and len(set(names)) == len(names):
         return {role: frame.iloc[:, at] for at, role in enumerate(names)}
     if frame.shape[1] == 2:

@@ -40,9 +40,9 @@ def whole(setting: str, value: Any, least: int = 0) -> int:
     return int(value)
 
 
-def horizons_of(value: Any) -> tuple[float, ...]:
+def reals(setting: str, value: Any) -> tuple[float, ...]:
     several = pd.api.types.is_list_like(value)
-    return () if value is None else tuple(real("horizon", time) for time in (value if several else [value]))
+    return () if value is None else tuple(real(setting, one) for one in (value if several else [value]))
 
 
 def seed_of(random_state: Any) -> int:

@@ -16,11 +16,13 @@ from sklearn.exceptions import NotFittedError
 from orthosurv_cli.analysis.diagnose import diagnose
 from orthosurv_cli.analysis.evaluate import Evaluator
 from orthosurv_cli.analysis.predict import Predictor
+from orthosurv_cli.analysis.sensitivity import SensitivityAnalyst
 from orthosurv_cli.analysis.settings import (
     EffectSettings,
     EvaluationSettings,
     NuisanceSettings,
     ScoreChoice,
+    SensitivitySettings,
     SummarySettings,
 )
 from orthosurv_cli.analysis.summarize import summarize
@@ -28,7 +30,7 @@ from orthosurv_cli.api import inputs, keywords
 from orthosurv_cli.api.calls import in_words, python_call, spelling
 from orthosurv_cli.api.fitted import FittedStudy
 from orthosurv_cli.api.importing import NO_FILE, Data, import_settings, read_data
-from orthosurv_cli.api.results import Diagnosis, Evaluation, Summary
+from orthosurv_cli.api.results import Diagnosis, Evaluation, Sensitivity, Summary
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.base.errors import InputError, did_you_mean
 from orthosurv_cli.cohort.given_missing import with_codes_blanked
@@ -36,15 +38,15 @@ from orthosurv_cli.cohort.new_rows import NewRows, read_new_rows
 from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.typed_cells import table_of
 from orthosurv_cli.reporting.notices.selection import distinct
-from orthosurv_cli.scores.target import Target, learner_name
+from orthosurv_cli.scores.target import learner_name
 
 LearnerLike = str | Callable[..., ArrayLike]
 Names = str | Sequence[str]
 _FIT_KEYWORDS = {
-    **dict.fromkeys(("time", "event", "censored"), "y"),
+    **dict.fromkeys(("time", "event", "censored", "entry"), "y"),
     **{"covariates": "X", "weight": "sample_weight", "cluster": "groups", "id": "ids", "start": None, "where": None},
 }
-_OF_SECOND_STAGE = ("learner", "estimand", "arm", "given", "effect_model", "clip")
+_OF_SECOND_STAGE = ("learner", "estimand", "arm", "given", "contrast", "effect_model", "clip")
 
 
 class SurvivalLearner(BaseEstimator):
@@ -56,12 +58,15 @@ class SurvivalLearner(BaseEstimator):
         The times at which effects are estimated, in the data's own unit. By default, the last time
         at which a fifth of each arm is still followed.
     learner : str or function
-        'auto', 'DR', 'T', 'C', 'S', a combination such as 'C+S', 'IV', 'ATT', 'ATC', 'plugin', or a
+        'auto', 'DR', 'T', 'C', 'S', 'E', a combination such as 'C+S', 'IV', 'ATT', 'ATC', 'plugin', or a
         weighting function of five arrays (π, S1, S0, G1, G0).
-    estimand : {'survival', 'rmst'}
-        The survival probability, or the restricted mean survival time.
-    arm : {0, 1}, optional
+    estimand : {'survival', 'rmst', 'incidence', 'time-lost', 'competing-incidence', 'competing-time-lost'}, optional
+        The survival probability, the restricted mean survival time, or of one kind of event its cumulative
+        incidence or the time lost to it. By default 'survival', or with a competing event 'incidence'.
+    arm : 0, 1 or, of several arms, a label; optional
         One arm's value, in place of treated minus control.
+    contrast : two labels, optional
+        The first arm less the second. By default, each against the control.
     given : list of str, optional
         Condition on these covariates only. All of them are still adjusted for.
     nuisance_model : str or classifier
@@ -81,8 +86,9 @@ class SurvivalLearner(BaseEstimator):
         horizons: float | Sequence[float] | None = None,
         *,
         learner: LearnerLike = "auto",
-        estimand: str = "survival",
-        arm: int | None = None,
+        estimand: str | None = None,
+        arm: int | str | None = None,
+        contrast: Sequence[object] | None = None,
         given: Names | None = None,
         nuisance_model: Any = "auto",
         effect_model: Any = "auto",
@@ -99,6 +105,7 @@ class SurvivalLearner(BaseEstimator):
         self.learner = learner
         self.estimand = estimand
         self.arm = arm
+        self.contrast = contrast
         self.given = given
         self.nuisance_model = nuisance_model
         self.effect_model = effect_model
@@ -125,6 +132,8 @@ class SurvivalLearner(BaseEstimator):
         treated: object = None,
         control: object = None,
         event_value: object = None,
+        competing_value: object = None,
+        landmark: float | None = None,
         categorical: Names | None = None,
         baseline: Names | None = None,
         missing: object = None,
@@ -138,7 +147,8 @@ class SurvivalLearner(BaseEstimator):
         """Fit the models of treatment, event and censoring, and then that of the effect.
 
         X holds baseline covariates, as a data frame or an array; text and missing values are welcome.
-        y has the columns 'time' and 'event', or is scikit-survival's structured array. `treatment`,
+        y has the columns 'time', 'event' and, for delayed entry, 'entry'; or is scikit-survival's
+        structured array. `treatment`,
         `sample_weight`, `groups` (clusters), `propensity` and `ids` each hold a value for every row, or
         name a column of X, which is then no covariate. `propensity` may also be one number, which implies
         `randomized`: that the study is a trial. The other keywords
@@ -156,6 +166,8 @@ class SurvivalLearner(BaseEstimator):
                 treated=treated,
                 control=control,
                 event_value=True if joined.is_event_flag and event_value is None else event_value,
+                competing_value=competing_value,
+                landmark=landmark,
                 categorical=categorical,
                 baseline=baseline,
                 missing=missing,
@@ -169,8 +181,12 @@ class SurvivalLearner(BaseEstimator):
             return self._fit_data(read_data(joined.frame, settings))
 
     def predict(self, X: Any) -> np.ndarray:
-        """The estimates as an array [row, horizon]. A data frame's columns are found by name."""
-        return np.array(self.effects(X)["estimate"]).reshape(-1, len(self.horizons_))
+        """The estimates as an array [row, horizon]. A data frame's columns are found by name.
+
+        With several arms and no `contrast`, it is [row, horizon, contrast], in the order of `contrasts_`.
+        """
+        estimates, count = np.array(self.effects(X)["estimate"]), len(self._require_fit().effects)
+        return _by_contrast(list(estimates.reshape(-1, count, len(self.horizons_)).swapaxes(0, 1)))
 
     def effects(self, X: Any = None) -> pd.DataFrame:
         """The estimates with their support, as `orthosurv predict` writes them. By default, of the study's patients.
@@ -180,7 +196,7 @@ class SurvivalLearner(BaseEstimator):
         fitted = self._require_fit()
         study = fitted.study
         with python_call(missing_in=None):
-            predictor = Predictor(study.data, study.nuisances, [fitted.require_effect()], lambda: study.cohort)
+            predictor = Predictor(study.data, study.nuisances, fitted.effects, lambda: study.cohort)
             if X is None:
                 new, labels = NewRows.of(study.cohort), fitted.data.row_labels
             else:
@@ -207,12 +223,14 @@ class SurvivalLearner(BaseEstimator):
         with python_call(model="nuisance_model", horizon="horizon"):
             settings = self._summary_settings(by, project, learner, groups)
             settings = replace(settings, horizon=None if horizon is None else keywords.real("horizon", horizon))
-            return Summary.of(summarize(self._require_fit().study, settings, self._threads))
+            study = self._require_fit().study
+            return Summary.of([summarize(study, own, self._threads) for own in settings.for_each_target(study.data)])
 
     def diagnose(self) -> Diagnosis:
         """Overlap, balance and calibration, with a recommended learner and the last horizon that the data support."""
         with python_call(model="nuisance_model"):
-            return Diagnosis.of(diagnose(self._require_fit().study, self._diagnosis_settings(), self._threads))
+            study, settings = self._require_fit().study, self._diagnosis_settings()
+            return Diagnosis.of([diagnose(study, own, self._threads) for own in settings.for_each_target(study.data)])
 
     def evaluate(self, *, population: LearnerLike | None = None, horizon: float | None = None) -> Evaluation:
         """Whether the effect varies, how well the model captures that, and a simple rule for whom to treat.
@@ -224,12 +242,35 @@ class SurvivalLearner(BaseEstimator):
             evaluator = Evaluator(
                 fitted.study, self._evaluation_settings(population, horizon), fitted.data.truth, self._threads
             )
-            return Evaluation.of(evaluator.evaluate([fitted.require_effect()]))
+            return Evaluation.of([evaluator.evaluate([effect]) for effect in fitted.effects])
+
+    def sensitivity(
+        self,
+        benchmark: Names | None = None,
+        *,
+        learner: LearnerLike | None = None,
+        strength: float | Sequence[float] | None = None,
+        delta: float | Sequence[float] | None = None,
+        horizon: float | None = None,
+    ) -> Sensitivity:
+        """How much hidden confounding, or informative censoring, would change the headline's average.
+
+        Each `benchmark` covariate bounds a confounder as strong as itself. `strength` adds shares that a confounder
+        might explain, and `delta` rates of the event after censoring, to those that are always tried.
+        """
+        with python_call(model="nuisance_model", horizon="horizon"):
+            settings = replace(
+                self._sensitivity_settings(benchmark, learner),
+                strength=keywords.reals("strength", strength),
+                delta=keywords.reals("delta", delta),
+                horizon=None if horizon is None else keywords.real("horizon", horizon),
+            )
+            return Sensitivity.of(SensitivityAnalyst(self._require_fit().study, settings, self._threads).each())
 
     def retarget(self, **changes: Any) -> Self:
         """A new fitted model that reuses these nuisances. This one stays as it is.
 
-        It may change `learner`, `estimand`, `arm`, `given`, `effect_model` and `clip`.
+        It may change `learner`, `estimand`, `arm`, `contrast`, `given`, `effect_model` and `clip`.
         """
         fitted = self._require_fit()
         with python_call():
@@ -267,12 +308,13 @@ class SurvivalLearner(BaseEstimator):
 
     def _keep(self, fitted: FittedStudy) -> Self:
         self._fitted, self._fitted_params = fitted, self.get_params(deep=False)
-        cohort, effect = fitted.study.cohort, fitted.effect
+        cohort, effect = fitted.study.cohort, next(iter(fitted.fits.values()), None)
         self.horizons_ = np.array(fitted.study.horizons)
         self.feature_names_in_ = np.array(fitted.data.column_names, object)
         self.n_features_in_ = len(self.feature_names_in_)
         self.rows_ = np.arange(len(cohort)) if cohort.source_row is None else cohort.source_row.copy()
-        self.out_of_fold_ = effect.held_out["estimate"].copy() if effect else None
+        self.out_of_fold_ = _by_contrast([one.held_out for one in fitted.effects]) if effect else None
+        self.contrasts_ = [own.labels for own in fitted.settings.targets(fitted.study.data) if own.labels] or None
         choice = effect.description.choice if effect else None
         self.learner_ = choice.learner if choice else effect.learner if effect else None
         self.seed_ = fitted.settings.seed
@@ -289,7 +331,7 @@ class SurvivalLearner(BaseEstimator):
             return NuisanceSettings(
                 model=model,
                 preset=self.preset,
-                horizon=keywords.horizons_of(self.horizons),
+                horizon=keywords.reals("horizon", self.horizons),
                 folds=None if self.folds is None else keywords.whole("folds", self.folds),
                 repeats=keywords.whole("repeats", self.repeats),
                 ties=self.ties,
@@ -307,8 +349,9 @@ class SurvivalLearner(BaseEstimator):
             model = keywords.model_of(self.effect_model)
             return EffectSettings(
                 learner=learners,
-                estimand=None if self.estimand == Target().estimand.name else self.estimand,
-                arm=None if self.arm is None else keywords.whole("arm", self.arm),
+                estimand=self.estimand,
+                arm=keywords.text(self.arm),
+                contrast=keywords.texts(self.contrast),
                 given=keywords.texts(self.given),
                 clip=None if self.clip is None else keywords.real("clip", self.clip),
                 model=model,
@@ -330,6 +373,12 @@ class SurvivalLearner(BaseEstimator):
             seed=own.seed,
         )
 
+    def _sensitivity_settings(self, benchmark: Any = None, learner: Any = None) -> SensitivitySettings:
+        own = self._require_fit().settings
+        default = () if learner_name(own.learner[0]) in ("DR", "auto", "plugin") or own.given else own.learner
+        choice = replace(own.scoring, learner=keywords.learners_of(learner) or default, given=())
+        return SensitivitySettings(**vars(choice), benchmark=keywords.texts(benchmark), seed=own.seed)
+
     def _diagnosis_settings(self) -> ScoreChoice:
         """The built-in learners are always shown, so only a function needs naming."""
         own = self._require_fit().settings
@@ -339,10 +388,15 @@ class SurvivalLearner(BaseEstimator):
         own = self._require_fit().settings
         return EvaluationSettings(
             learner=own.learner,
-            estimand=own.target.estimand.name,
+            estimand=own.targets(self._require_fit().study.data)[0].estimand.name,
+            contrast=own.contrast,
             arm=own.arm,
             given=own.given,
             population=next(iter(keywords.learners_of(population)), None),
             horizon=None if horizon is None else keywords.real("horizon", horizon),
             seed=own.seed,
         )
+
+
+def _by_contrast(estimates: list[np.ndarray]) -> np.ndarray:
+    return estimates[0] if len(estimates) == 1 else np.stack(estimates, axis=-1)

@@ -2,21 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from textwrap import fill
 from typing import TypeVar
 
 from matplotlib.axes import Axes
 from matplotlib.text import Text
 
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.base.names import OVERLAPS
 from orthosurv_cli.base.phrases import number
-from orthosurv_cli.reporting import effect_figures, model_figures, support_figures
-from orthosurv_cli.reporting.drawing import label
+from orthosurv_cli.inference.overlap.chances import kinds_of
+from orthosurv_cli.reporting import effect_figures, model_figures, sensitivity_section, support_figures
+from orthosurv_cli.reporting.drawing import label, wrapped
 from orthosurv_cli.reporting.findings import matching
+from orthosurv_cli.reporting.sensitivity_words import Told
 from orthosurv_cli.reporting.words import Words
 from orthosurv_cli.results.diagnosis import Diagnosis
 from orthosurv_cli.results.evaluation import Evaluation
+from orthosurv_cli.results.sensitivity import Sensitivity
 from orthosurv_cli.results.summary import Summary
 from orthosurv_cli.scores.target import learner_name
 
@@ -25,7 +26,7 @@ Value = TypeVar("Value")
 
 def plot_summary(summary: Summary, kind: str, axes: Axes | None, learner: str | None, horizon: float | None) -> Axes:
     _one_of("kind", kind, ("curves", "effect", "subgroups"))
-    words = Words.of(summary.labels)
+    words = Words.of(summary.labels, summary.target.design)
     measure, learner = words.measure(summary.target), learner and learner_name(learner)
     if kind == "subgroups":
         if not summary.subgroups:
@@ -45,17 +46,19 @@ def plot_summary(summary: Summary, kind: str, axes: Axes | None, learner: str | 
     with _drawing(axes) as axes:
         if kind == "curves":
             effect_figures.draw_curves(axes, summary, curves)
-            axes.set(xlabel=label(words.time_axis), ylabel=effect_figures.SURVIVAL_AXIS)
-            axes.legend(handles=effect_figures.curve_legend(words, has_unadjusted=curves.learner == "DR"))
+            axes.set(xlabel=label(words.time_axis), ylabel=words.curve_axis(summary.target.estimand))
+            axes.legend(
+                handles=effect_figures.curve_legend(words, summary.target, has_unadjusted=curves.learner == "DR")
+            )
         else:
             effect_figures.draw_effect(axes, summary, curves, words)
-            axes.set_ylabel(fill(label(measure.axis, 60), 30))
+            axes.set_ylabel(wrapped(measure.axis))
             axes.legend()
     return axes
 
 
 def plot_diagnosis(diagnosis: Diagnosis, kind: str, axes: Axes | None, horizon: float | None) -> Axes:
-    _one_of("kind", kind, (*OVERLAPS, "balance"))
+    _one_of("kind", kind, (*kinds_of(diagnosis.target), "balance"))
     time = _one_of("horizon", horizon, diagnosis.horizons)
     if kind == "balance" and not diagnosis.balance:
         raise InputError("There are no covariates, so there is no balance to plot.")
@@ -65,7 +68,7 @@ def plot_diagnosis(diagnosis: Diagnosis, kind: str, axes: Axes | None, horizon: 
             # Any place inside could hide a point.
             axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
         else:
-            words = Words.of(diagnosis.labels)
+            words = Words.of(diagnosis.labels, diagnosis.target.design)
             support_figures.draw_overlap(axes, diagnosis, kind, time, words)
             when = "" if kind == "treatment" else f" at {label(words.time(time))}"
             axes.set(title=f"{kind.capitalize()} overlap{when}", ylabel="Patients (%)")
@@ -83,7 +86,7 @@ def plot_evaluation(evaluation: Evaluation, kind: str, axes: Axes | None, horizo
         evaluation.scope.horizon if horizon is None and evaluation.scope.horizon in checked else horizon,
         checked,
     )
-    measure = Words.of(None).measure(evaluation.target)
+    measure = Words.of(None, evaluation.target.design).measure(evaluation.target)
     with _drawing(axes) as axes:
         if kind == "calibration":
             model_figures.draw_calibration(axes, matching(evaluation.calibration, horizon=time), measure)
@@ -91,6 +94,21 @@ def plot_evaluation(evaluation: Evaluation, kind: str, axes: Axes | None, horizo
         else:
             model_figures.draw_toc(axes, matching(evaluation.toc, horizon=time), measure)
         axes.set_title(f"Held-out patients, at horizon {number(time)}")
+    return axes
+
+
+def plot_sensitivity(sensitivity: Sensitivity, kind: str, axes: Axes | None) -> Axes:
+    if not (each := Told.each(sensitivity)):
+        raise InputError("The average has no interval, so there is no finding to put to the test.")
+    told = each[0]
+    figures = {"bounds": sensitivity_section.draw_bounds} if told.confounding else {}
+    figures |= {"e-value": sensitivity_section.draw_e_value} if told.of_e_value() else {}
+    figures |= {"censoring": sensitivity_section.draw_censoring}
+    draw = figures[_one_of("kind", kind, list(figures))]
+    with _drawing(axes) as axes:
+        draw(axes, told)
+        if kind == "censoring" and axes.get_legend_handles_labels()[0]:
+            axes.legend()
     return axes
 
 

@@ -22,7 +22,7 @@ from orthosurv_cli.base.errors import ArtifactError, InputError
 from orthosurv_cli.base.names import is_import_path
 from orthosurv_cli.results.fits import EffectDescription
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
-from orthosurv_cli.scores.target import Target, learner_name
+from orthosurv_cli.scores.target import learner_name
 
 
 def load_run(
@@ -30,8 +30,9 @@ def load_run(
     *,
     learner: str | None = None,
     estimand: str | None = None,
-    arm: int | None = None,
+    arm: int | str | None = None,
     given: str | Sequence[str] | None = None,
+    contrast: Sequence[object] | None = None,
     allow_code: bool = False,
 ) -> SurvivalLearner:
     """Open a run that the commands or `save` wrote. All is read into memory, so the folder may then change.
@@ -47,26 +48,28 @@ def load_run(
         study = read_study(data_artifact, nuisance, allow_code=allow_code)
         fit = study.nuisances.kept_by(HeldInMemory)
         data = Data(study.cohort, study.data, data_artifact.origin, read_truth(data_artifact))
-        is_named = estimand is not None or arm is not None or given is not None
-        target = Target.of(estimand, arm, keywords.texts(given)) if is_named else _only_target(directory)
-        target.check_given(study.cohort.covariates.columns)
-        unfitted = EffectSettings(learner=("auto",), seed=nuisance.manifest.seed or 0, **_target_settings(target))
+        is_named = any(value is not None for value in (estimand, arm, given, contrast))
+        named = {"estimand": estimand, "arm": arm, "given": keywords.texts(given), "contrast": keywords.texts(contrast)}
+        asked: dict[str, Any] = named if is_named else _only_target(directory)
+        unfitted = EffectSettings(learner=("auto",), seed=nuisance.manifest.seed or 0, **asked)
+        parts = [own.target(study.data) for own in unfitted.for_each_second_stage(study.data)]
+        parts[0].check_given(study.cohort.covariates.columns)
         fitted = FittedStudy(data, replace(study, nuisances=fit), nuisance.origin, unfitted)
         if learner or is_named or any(map(directory.open_if_current, second_stages(directory))):
-            name = learner_name(learner) if learner else default_learner(directory, target)
-            fitted = _with_stored_effect(fitted, directory, open_effect(directory, target, name), allow_code)
+            name = learner_name(learner) if learner else default_learner(directory, parts[0])
+            for part in parts:
+                fitted = _with_stored_effect(fitted, directory, open_effect(directory, part, name), allow_code)
         return _model(fitted)
 
 
-def _only_target(run: RunDirectory) -> Target:
-    """The default one, unless the run has current second stages for just one other."""
+def _only_target(run: RunDirectory) -> dict[str, Any]:
+    """Its settings: none for the default, unless the run has current second stages for just one other."""
     stages = filter(None, map(run.open_if_current, second_stages(run)))
     targets = {read_details(EffectDescription, stage).target for stage in stages}
-    return targets.pop() if len(targets) == 1 else Target()
-
-
-def _target_settings(target: Target) -> dict[str, Any]:
-    return target.options | {"given": target.given}
+    if not targets or len({replace(target, pair=(1, 0)) for target in targets}) > 1:
+        return {}
+    target = next(iter(targets))
+    return target.options | {"given": target.given, "contrast": tuple(target.labels or ()) * (len(targets) == 1)}
 
 
 def _with_stored_effect(fitted: FittedStudy, run: RunDirectory, stage: Artifact, allow_code: bool) -> FittedStudy:
@@ -83,21 +86,22 @@ def _with_stored_effect(fitted: FittedStudy, run: RunDirectory, stage: Artifact,
     return replace(
         fitted,
         settings=settings,
-        scores=scores and replace(scores, columns=dict(scores.columns)),
-        effect=replace(effect, held_out=dict(effect.held_out)),
-        loaded={artifact.name: artifact.origin for artifact in (*tables, stage)},
+        scores=fitted.scores | ({effect.target: replace(scores, columns=dict(scores.columns))} if scores else {}),
+        fits=fitted.fits | {effect.target: replace(effect, held_out=dict(effect.held_out))},
+        loaded=fitted.loaded | {artifact.name: artifact.origin for artifact in (*tables, stage)},
     )
 
 
 def _model(fitted: FittedStudy) -> SurvivalLearner:
     settings, nuisance, stored = fitted.settings, fitted.study.nuisances.description, fitted.nuisance_origin.settings
-    effect_model = fitted.effect.description.model if fitted.effect else "auto"
+    effect_model = next((fit.description.model for fit in fitted.fits.values()), "auto")
     if ":" in settings.learner[0] or is_import_path(nuisance.model) or is_import_path(effect_model):
         raise ArtifactError("This run names code where a built-in model or learner belongs. Fit it again.")
     return SurvivalLearner(
         list(nuisance.horizons),
         learner=settings.learner[0],
-        estimand=settings.target.estimand.name,
+        estimand=settings.targets(fitted.study.data)[0].estimand.name,
+        contrast=list(settings.contrast) or None,
         arm=settings.arm,
         given=list(settings.given) or None,
         nuisance_model=nuisance.model,

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from orthosurv_cli.analysis.settings import SummarySettings
+from orthosurv_cli.analysis.settings import SensitivitySettings, SummarySettings
 from orthosurv_cli.api import display, inputs, keywords
 from orthosurv_cli.api.calls import in_words, python_call
 from orthosurv_cli.api.fitted import FittedStudy
 from orthosurv_cli.api.importing import NO_FILE, import_settings, read_data, with_table
 from orthosurv_cli.api.learner import LearnerLike, Names, SurvivalLearner
-from orthosurv_cli.api.results import Diagnosis, Evaluation, Summary
+from orthosurv_cli.api.results import Diagnosis, Evaluation, Sensitivity, Summary
 from orthosurv_cli.artifacts.learner_files import open_effect
 from orthosurv_cli.artifacts.manifest import Origin
 from orthosurv_cli.artifacts.nuisance_files import open_fitted
-from orthosurv_cli.artifacts.result_files import save_evaluations, save_result
+from orthosurv_cli.artifacts.result_files import save_evaluations, save_results
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError, did_you_mean
@@ -45,10 +45,11 @@ class Analysis:
     diagnosis: Diagnosis
     summary: Summary
     evaluation: Evaluation
+    sensitivity: Sensitivity
     effects: pd.DataFrame
     notices: list[Notice]
     _fitted: FittedStudy  # the model itself may be fitted again
-    _origins: tuple[Origin, Origin, Origin]  # of the diagnosis, the summary and the evaluation
+    _origins: tuple[Origin, ...]  # of those four results
     _call: str
 
     @property
@@ -69,7 +70,7 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         content = {"answer": self._answer(), "headline": self.headline, "risks": self.summary.risks}
-        content |= {"average": self.average, "notices": self.notices}
+        content |= {"competing": self.summary.competing, "average": self.average, "notices": self.notices}
         return dict(plain(content)) | {"warnings": [str(notice) for notice in self.notices]}
 
     def report(self, path: str | PathLike[str], *, title: str | None = None, time_unit: str | None = None) -> Path:
@@ -85,15 +86,15 @@ class Analysis:
 
     def save(self, run: str | PathLike[str]) -> None:
         """Write the model and these results as a run directory, which the commands can continue."""
-        directory, (diagnosed, summarized, evaluated) = RunDirectory(Path(run)), self._origins
-        effect = self._fitted.require_effect()
+        directory, (diagnosed, summarized, evaluated, varied) = RunDirectory(Path(run)), self._origins
         with python_call():
             self._fitted.save(directory)
             sources = open_fitted(directory)
-            save_result(directory, diagnosed, sources, self.diagnosis)
-            save_result(directory, summarized, sources, self.summary)
-            stage = open_effect(directory, effect.target, effect.learner)
-            save_evaluations(directory, evaluated, [*sources, stage], [self.evaluation])
+            save_results(directory, diagnosed, sources, list(self.diagnosis.contrasts.values()))
+            save_results(directory, summarized, sources, list(self.summary.contrasts.values()))
+            save_results(directory, varied, sources, list(self.sensitivity.contrasts.values()))
+            stages = [open_effect(directory, fit.target, fit.learner) for fit in self._fitted.fits.values()]
+            save_evaluations(directory, evaluated, [*sources, *stages], list(self.evaluation.contrasts.values()))
 
     def __repr__(self) -> str:
         return whole_study.render(self._answer(), [str(notice) for notice in self.notices])
@@ -103,16 +104,25 @@ class Analysis:
 
     def _answer(self) -> list[str]:
         findings = self._findings()
-        return in_brief(findings, findings.targets[0], Words.of(findings.data.labels))
+        return in_brief(findings, findings.targets, Words.of(findings.data.labels, findings.data.design))
 
     def _findings(self) -> Findings:
-        study, effect = self._fitted.study, self._fitted.require_effect()
-        stages = [SecondStage(effect.description, effect.loss_curves)]
-        results = TargetResults.of(
-            effect.target, study.horizons, study.cohort, stages, self.diagnosis, self.summary, self.evaluation
-        )
-        notices = self._fitted.notices + self.diagnosis.notices + self.summary.notices + self.evaluation.notices
-        return Findings(study.data, study.cohort, study.nuisances.description, [results], [Step(self._call, notices)])
+        study, results = self._fitted.study, (self.diagnosis, self.summary, self.evaluation, self.sensitivity)
+        targets = [
+            TargetResults.of(
+                fit.target,
+                study.horizons,
+                study.cohort,
+                [SecondStage(fit.description, fit.loss_curves)],
+                self.diagnosis.contrasts[name],
+                self.summary.contrasts[name],
+                self.evaluation.contrasts[name],
+                self.sensitivity.contrasts[name],
+            )
+            for name, fit in zip(self.summary.contrasts, self._fitted.fits.values(), strict=True)
+        ]
+        notices = self._fitted.notices + [notice for result in results for notice in result.notices]
+        return Findings(study.data, study.cohort, study.nuisances.description, targets, [Step(self._call, notices)])
 
 
 def analyze(
@@ -124,20 +134,22 @@ def analyze(
     covariates: Names | pd.Index | None = None,
     all_covariates: bool = False,
     horizons: float | Sequence[float] | None = None,
-    estimand: str = "survival",
+    estimand: str | None = None,
     learner: LearnerLike | None = None,
     by: Names | None = None,
+    benchmark: Names | None = None,
     nuisance_model: Any = "auto",
     effect_model: Any = "auto",
     random_state: int | None = 0,
     n_jobs: int | None = None,
     **reading: Any,
 ) -> Analysis:
-    """Check a study, fit it, diagnose, summarize and evaluate it, as `orthosurv analyze` does.
+    """Check a study, fit it, diagnose, summarize, evaluate and vary its assumptions, as `orthosurv analyze` does.
 
     `data` is a data frame or a file's path, with one row per patient. `time`, `event`, `treatment` and
     `covariates` name its columns. The covariates are never guessed: without them, or `all_covariates`, the
-    error lists the columns to choose from. `by` asks for subgroups. The other keywords are those of
+    error lists the columns to choose from. `by` asks for subgroups, and `benchmark` for bounds on a hidden
+    confounder as strong as those covariates. The other keywords are those of
     `SurvivalLearner`, and the remaining flags of `orthosurv import` with underscores, such as `id`,
     `cluster`, `weight`, `propensity`, `treated`, `control`, `event_value` and `drop_invalid`. `where` and
     `missing_in` take a mapping from columns to values.
@@ -145,7 +157,7 @@ def analyze(
     with python_call():
         known = [one.name for one in fields(ImportSettings) if one.name != "file"]
         for name in sorted(reading.keys() - {*known}):
-            own = [*known, "horizons", "estimand", "learner", "by", "random_state", "n_jobs"]
+            own = [*known, "horizons", "estimand", "learner", "by", "benchmark", "random_state", "n_jobs"]
             hint = did_you_mean({"seed": "random_state", "threads": "n_jobs"}.get(name, name), own)
             hint = "Give it to report()." if name in ("title", "time_unit") else hint
             raise InputError(f"analyze has no keyword `{name}`. {hint}")
@@ -165,19 +177,24 @@ def analyze(
         )
         with collected() as notices:
             study = read_data(frame, settings)
-            SummarySettings(by=keywords.texts(by)).check_covariates(list(study.cohort.covariates.columns))
+            for asked in (
+                SummarySettings(by=keywords.texts(by)),
+                SensitivitySettings(benchmark=keywords.texts(benchmark)),
+            ):
+                asked.check_covariates(list(study.cohort.covariates.columns))
             fitted = model._fit_data(study)._require_fit()
             averaged = learner if learner == "auto" else None  # as typed on the command line
             diagnosis, summary = model.diagnose(), model.summarize(by, learner=averaged)
-            effects, evaluation = model.effects(), model.evaluate()
+            effects, evaluation, sensitivity = model.effects(), model.evaluate(), model.sensitivity(benchmark)
         origins = (
             Origin.of("diagnose", model._diagnosis_settings()),
             Origin.of("summarize", model._summary_settings(by, learner=averaged)),
             Origin.of("evaluate", model._evaluation_settings()),
+            Origin.of("sensitivity", model._sensitivity_settings(benchmark)),
         )
-        call = _recorded_call(study.origin.settings, fitted, by)
+        call = _recorded_call(study.origin.settings, fitted, {"by": by, "benchmark": benchmark})
         main = in_words(joined_by_learner(main_notices(notices)))
-        return Analysis(model, diagnosis, summary, evaluation, effects, main, fitted, origins, call)
+        return Analysis(model, diagnosis, summary, evaluation, sensitivity, effects, main, fitted, origins, call)
 
 
 def _ask_for_covariates(frame: pd.DataFrame | None, settings: ImportSettings) -> str:
@@ -187,7 +204,7 @@ def _ask_for_covariates(frame: pd.DataFrame | None, settings: ImportSettings) ->
     )
 
 
-def _recorded_call(reading: ImportSettings, fitted: FittedStudy, by: Names | None) -> str:
+def _recorded_call(reading: ImportSettings, fitted: FittedStudy, lists: dict[str, Names | None]) -> str:
     """For the report's methods: what was asked, with the horizons and the seed that were used."""
     asked = {one.name: value for one in fields(reading) if (value := getattr(reading, one.name)) != one.default}
     effect, nuisance_model = fitted.settings, fitted.nuisance_origin.settings.model
@@ -197,7 +214,9 @@ def _recorded_call(reading: ImportSettings, fitted: FittedStudy, by: Names | Non
         "horizons": fitted.study.horizons,
         "estimand": effect.estimand,
     }
-    asked |= {name: value for name, value in models.items() if value != "auto"} | {"by": keywords.texts(by) or None}
+    asked |= {name: value for name, value in models.items() if value != "auto"} | {
+        name: keywords.texts(value) or None for name, value in lists.items()
+    }
     data = "data" if (file := asked.pop("file")) == NO_FILE else repr(file)
     listing = [f"{name}={plain(value)!r}" for name, value in asked.items() if value is not None and value is not False]
     return f"analyze({data}, {', '.join(listing)}, random_state={effect.seed})"

@@ -1,6 +1,5 @@
 """The `data` artifact: covariates and outcomes, and for a simulation its test rows and their true effects."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,6 +15,8 @@ from orthosurv_cli.artifacts.table_files import read_frame, write_frame
 from orthosurv_cli.artifacts.writing import write_artifact
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.results.data import DataDescription
+from orthosurv_cli.scores.design import PLAIN
+from orthosurv_cli.scores.estimands import COMPETING
 from orthosurv_cli.scores.target import Target
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ _OUTCOME_TYPES = {
     "propensity": np.float64,
     "id": object,
     "source_row": np.int64,
+    "entry": np.float64,
 }
 
 
@@ -49,9 +51,10 @@ def save_data(
             for name, dtype in _OUTCOME_TYPES.items()
             if (values := getattr(cohort, name)) is not None
         }
+        outcomes["event"] = outcomes["event"] + cohort.has_event(COMPETING)  # 0 censored, 1 the event, 2 competing
         write_frame(pd.DataFrame(outcomes), draft.path / OUTCOMES)
         if truth:
-            _write_truth(draft.path, truth, description.horizons or [])
+            _write_truth(draft.path, truth, description)
         draft.describe(description)
 
 
@@ -63,8 +66,10 @@ def read_outcomes(data: Artifact) -> Cohort:
     """The cohort without its covariates."""
     outcomes = read_frame(data.file(OUTCOMES))
     columns = {name: outcomes[name].to_numpy() for name in _OUTCOME_TYPES if name in outcomes}
+    design = read_description(data).design
+    columns |= {"is_competing": columns["event"] == COMPETING} if design.has_competing else {}
     columns |= {name: columns[name].astype(bool) for name in ("event", "censored") if name in columns}
-    return Cohort(pd.DataFrame(index=outcomes.index), **columns)
+    return Cohort(pd.DataFrame(index=outcomes.index), **columns, landmark=design.landmark)
 
 
 def read_cohort(data: Artifact) -> Cohort:
@@ -89,13 +94,17 @@ def read_truth(data: Artifact) -> "Truth | None":
     return ExactTruth(test, oracle_of(read_description(data)))
 
 
-def _write_truth(folder: Path, truth: "Truth", horizons: Sequence[float]) -> None:
+def _write_truth(folder: Path, truth: "Truth", description: DataDescription) -> None:
     from orthosurv_cli.scenarios.truth import PairTruth
 
     write_frame(truth.test, folder / TEST_COVARIATES)
     effects = [
-        pd.DataFrame({"row": truth.test.index, "horizon": horizon, "effect": truth.effects(Target(), horizon)})
-        for horizon in horizons
+        pd.DataFrame({"row": truth.test.index, "horizon": horizon, "effect": truth.effects(target, horizon)}).assign(
+            **{"estimand": target.name} if target.design != PLAIN else {}
+        )
+        for arm in range(1, len(description.design.arms))
+        for target in [Target.of(pair=(arm, 0), design=description.design)]
+        for horizon in description.horizons or []
     ]
     write_frame(pd.concat(effects).sort_values("row", kind="stable"), folder / TRUTH)
     if isinstance(truth, PairTruth):

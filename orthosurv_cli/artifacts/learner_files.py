@@ -45,6 +45,7 @@ def learner_of(name: str) -> str:
 
 def default_learner(run: RunDirectory, target: Target) -> str:
     """`auto`, unless just one other learner is fitted and current."""
+    target = target.against_control[0][1]
     names = second_stages(run, target)
     fitted = [learner_of(name) for name in [name for name in names if run.open_if_current(name)] or names]
     orthogonal = [name for name in fitted if name != "plugin"] or fitted

@@ -8,7 +8,7 @@ from typing import Any
 
 from orthosurv_cli.base.doors import as_typed
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 
 
@@ -47,7 +47,7 @@ class Origin:
 def command_line(command: str, *all_settings: Any) -> str:
     """The command for a stage's settings, whose fields are named after its flags.
 
-    Field metadata marks an `argument` (no flag) or a list `joined` by commas.
+    Field metadata marks an `argument` (no flag), a list `joined` by commas, or `several` words after one flag.
     """
     words = ["orthosurv", command]
     for settings, field in [(own, one) for own in all_settings for one in fields(own)]:
@@ -60,6 +60,8 @@ def command_line(command: str, *all_settings: Any) -> str:
             words.append(str(value))
         elif field.metadata.get("joined"):
             words += [flag, as_typed(value)]
+        elif field.metadata.get("several"):
+            words += [flag, *value]
         elif value is True:
             words.append(flag)
         else:

@@ -6,10 +6,12 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from orthosurv_cli.analysis.known_curves import oracle_of
 from orthosurv_cli.analysis.nuisance_fit import Block, HeldOut, Keep, NuisanceFit
+from orthosurv_cli.analysis.nuisance_problems import propensity_names
 from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.artifacts.cohort_files import read_cohort, read_description
 from orthosurv_cli.artifacts.manifest import Origin
@@ -20,8 +22,9 @@ from orthosurv_cli.artifacts.table_files import OUT_OF_FOLD, table_writer
 from orthosurv_cli.artifacts.writing import write_artifact
 from orthosurv_cli.results.data import DataDescription
 from orthosurv_cli.results.fits import NuisanceDescription
+from orthosurv_cli.scores.curves import known_chances
 
-_HELD_OUT = "held_out_propensity"  # where `propensity`, which the scores use, was balanced
+_HELD_OUT = "held_out_"  # comes before a second set of columns, where `propensity`, which the scores use, was balanced
 
 
 class _HeldInFile:
@@ -42,10 +45,10 @@ class _HeldInFile:
                 for column in table.column_names:  # by arm, then by step
                     if "_hazard_" in column:
                         hazards.setdefault(column.partition("_")[0], []).append(table[column].to_numpy())
-                rows, used = slice(start, start + len(table)), table["propensity"].to_numpy()
-                is_balanced = _HELD_OUT in table.column_names
-                held_out = table[_HELD_OUT].to_numpy() if is_balanced else used
-                yield Block(rows, table["fold"].to_numpy(), held_out, hazards, used if is_balanced else None)
+                rows, used, held_out = slice(start, start + len(table)), _chances(table, ""), _chances(table, _HELD_OUT)
+                assert used is not None
+                first, balanced = (used, None) if held_out is None else (held_out, used)
+                yield Block(rows, table["fold"].to_numpy(), first, hazards, balanced)
                 start += len(table)
 
 
@@ -73,12 +76,19 @@ def _file_of(repeat: int) -> str:
     return f"out_of_fold-{repeat + 1}.parquet" if repeat else OUT_OF_FOLD
 
 
+def _chances(table: pa.Table, prefix: str) -> np.ndarray | None:
+    """[arm, row]. Of two arms, only the treated one's is stored."""
+    lines = [table[name].to_numpy() for name in table.column_names if name.startswith(f"{prefix}propensity")]
+    return known_chances(lines[0]) if len(lines) == 1 else np.array(lines) if lines else None
+
+
 def _columns(block: Block) -> dict[str, np.ndarray]:
-    columns = {"row": np.arange(block.rows.start, block.rows.stop), "fold": block.folds, "propensity": block.propensity}
-    if block.balanced is not None:
-        columns |= {"propensity": block.balanced, _HELD_OUT: block.propensity}
+    columns, arms = {"row": np.arange(block.rows.start, block.rows.stop), "fold": block.folds}, len(block.propensity)
+    chances = {"": block.propensity} if block.balanced is None else {"": block.balanced, _HELD_OUT: block.propensity}
+    for prefix, values in chances.items():
+        columns |= {prefix + name.replace("-", "_"): values[arm] for name, arm in propensity_names(arms).items()}
     for name, lines in sorted(block.hazards.items()):
-        places = np.ndindex(2, len(lines) // 2)
+        places = np.ndindex(arms, len(lines) // arms)
         columns |= {f"{name}_hazard_arm{arm}_step{at:03}": line for (arm, at), line in zip(places, lines, strict=True)}
     return columns
 

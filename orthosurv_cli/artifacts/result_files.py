@@ -1,6 +1,6 @@
 """Results in a run: the `details` of a manifest, and the JSON file of each target."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 from orthosurv_cli.artifacts.manifest import Origin
@@ -11,9 +11,11 @@ from orthosurv_cli.reporting.notices.wording import stored_notices
 from orthosurv_cli.results.diagnosis import Diagnosis
 from orthosurv_cli.results.evaluation import Evaluation
 from orthosurv_cli.results.records import Record
+from orthosurv_cli.results.sensitivity import Sensitivity
 from orthosurv_cli.results.summary import Summary
 
 Kind = TypeVar("Kind", bound=Record)
+_FOLDERS = {Diagnosis: "diagnostics", Summary: "summary", Sensitivity: "sensitivity"}
 
 
 def read_details(kind: type[Kind], artifact: Artifact) -> Kind:
@@ -24,7 +26,8 @@ def read_results(kind: type[Kind], artifact: Artifact | None) -> dict[str, Kind]
     """By the target's name."""
     if artifact is None:
         return {}
-    stored = {file.removesuffix(".json"): artifact.read_json(file) for file in artifact.manifest.files}
+    files = [file for file in artifact.manifest.files if file.endswith(".json")]
+    stored = {file.removesuffix(".json"): artifact.read_json(file) for file in files}
     return {name: _restored(kind, content, content["warnings"]) for name, content in stored.items()}
 
 
@@ -32,13 +35,23 @@ def _restored(kind: type[Kind], content: dict[str, Any], warnings: Sequence[str]
     return kind.from_dict(content | {"notices": plain(stored_notices(content, warnings))})
 
 
-def save_result(run: RunDirectory, origin: Origin, inputs: Sequence[Artifact], result: Diagnosis | Summary) -> None:
+def save_results(
+    run: RunDirectory,
+    origin: Origin,
+    inputs: Sequence[Artifact],
+    results: Sequence[Diagnosis | Summary | Sensitivity],
+    figures: Mapping[str, bytes] | None = None,
+) -> None:
     """Other targets' results stay while they are current."""
-    name = "diagnostics" if isinstance(result, Diagnosis) else "summary"
+    name = next(folder for kind, folder in _FOLDERS.items() if isinstance(results[0], kind))
     with write_artifact(
         run, name, command=origin.command, settings=origin.settings, inputs=inputs, merge=True
     ) as draft:
-        _write(draft, result)
+        for result in results:
+            _write(draft, result)
+            draft.replaces |= {f"{result.target.name}-{part}" for part in ("confounding", "censoring")}
+        for file, content in (figures or {}).items():
+            (draft.path / file).write_bytes(content)
 
 
 def save_evaluations(
@@ -50,12 +63,13 @@ def save_evaluations(
     for result in results:
         kept.pop(result.target.name, None)
     sources = [name for name in previous.manifest.inputs if name.startswith("second_stage/")] if previous else []
-    inputs = [*inputs, *(run.open(name) for name in sources if name.split("/")[1] in kept)]
+    fitted = {part.name for result in kept.values() for _, part in result.target.against_control}
+    inputs = [*inputs, *(run.open(name) for name in sources if name.split("/")[1] in fitted)]
     with write_artifact(run, "evaluation", command=origin.command, settings=origin.settings, inputs=inputs) as draft:
         for result in (*kept.values(), *results):
             _write(draft, result)
 
 
-def _write(draft: Draft, result: Diagnosis | Summary | Evaluation) -> None:
+def _write(draft: Draft, result: Diagnosis | Summary | Sensitivity | Evaluation) -> None:
     warnings = draft.warn_of(result.notices)
     draft.write_json(f"{result.target.name}.json", result.to_dict() | {"warnings": warnings})

@@ -24,6 +24,7 @@ COMMANDS = {
     "second_stage": "fit-second-stage",
     "evaluation": "evaluate",
     "summary": "summarize",
+    "sensitivity": "sensitivity",
     "report": "report",
 }
 PER_LEARNER = ("pseudo_outcomes", "second_stage")

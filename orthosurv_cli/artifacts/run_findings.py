@@ -1,8 +1,11 @@
 """All that a run has to report: what is current is read, and the rest is named with the command that makes it."""
 
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
+from orthosurv_cli.analysis.targets import targets_of
 from orthosurv_cli.artifacts.cohort_files import read_description, read_outcomes
 from orthosurv_cli.artifacts.learner_files import LOSS_CURVE, effect_name, second_stages
 from orthosurv_cli.artifacts.result_files import read_details, read_results
@@ -14,13 +17,16 @@ from orthosurv_cli.reporting.notices.wording import stored_notices
 from orthosurv_cli.results.diagnosis import Diagnosis
 from orthosurv_cli.results.evaluation import Evaluation
 from orthosurv_cli.results.fits import EffectDescription, NuisanceDescription
+from orthosurv_cli.results.sensitivity import Sensitivity
 from orthosurv_cli.results.summary import Summary
+from orthosurv_cli.scores.estimands import EVENT
 from orthosurv_cli.scores.target import CUSTOM_PREFIX, Target, learner_name
 
 _CONTENTS = {
     "nuisance": "The models of treatment, event and censoring, on which all results rest",
     "diagnostics": "Overlap, balance and the horizons that the data support",
     "summary": "The average, with its interval and the adjusted curves",
+    "sensitivity": "The sensitivity analyses",
     "second_stage": "Predictions for each patient",
     "evaluation": "The test for heterogeneity, calibration, the TOC curve and the treatment rule",
 }
@@ -50,6 +56,8 @@ class RunFindings:
         ]
         self._diagnoses = read_results(Diagnosis, self.current.get("diagnostics"))
         self._summaries = read_results(Summary, self.current.get("summary"))
+        self._sensitivities = read_results(Sensitivity, self.current.get("sensitivity"))
+        self._default_targets = targets_of(self._data)
         self._evaluations = read_results(Evaluation, self.current.get("evaluation"))
 
     def findings(self, learner: str | None = None, horizon: float | None = None) -> Findings:
@@ -62,7 +70,11 @@ class RunFindings:
         findings = Findings(self._data, cohort, steps=self.steps())
         outdated_stages = [gap for name, gap in self._outdated.items() if name.startswith("second_stage/")]
         if "nuisance" not in self.current:
-            gaps = {folder: [self._outdated.get(folder) or self._gap(folder, Target())] for folder in _CONTENTS}
+            gaps = {
+                folder: [self._outdated.get(folder) or self._gap(folder, self._default_targets[0])]
+                for folder in _CONTENTS
+                if folder != "sensitivity" or folder in self._outdated
+            }
             gaps["second_stage"] = outdated_stages or gaps["second_stage"]
             return replace(findings, gaps=[gap for own in gaps.values() for gap in own])
         nuisance = read_details(NuisanceDescription, self.current["nuisance"])
@@ -75,26 +87,31 @@ class RunFindings:
                 self._diagnoses.get(target.name),
                 self._summaries.get(target.name),
                 self._evaluations.get(target.name),
+                self._sensitivities.get(target.name),
                 learner=learner,
                 horizon=horizon,
             )
             for target in self._targets()
         ]
-        lacking = outdated_stages + [
-            gap if len(results) == 1 or is_shared else replace(gap, what=f"{gap.what}, for {own.target.name}")
-            for own in results
-            for gap, is_shared in self._gaps(own, nuisance.cross_fitted, is_first=own is results[0])
-        ]
+        lacking = (
+            outdated_stages
+            + [self._outdated[name] for name in self._outdated.keys() & {"sensitivity"}]
+            + [
+                gap if len(results) == 1 or is_shared else replace(gap, what=f"{gap.what}, for {own.target.name}")
+                for own in results
+                for gap, is_shared in self._gaps(own, nuisance.cross_fitted, is_first=own is results[0])
+            ]
+        )
         return replace(findings, nuisance=nuisance, targets=results, gaps=list(dict.fromkeys(lacking)))
 
-    def steps(self, target: Target | None = None, stages: Collection[str] | None = None) -> list[Step]:
+    def steps(self, targets: Collection[Target] | None = None, stages: Collection[str] | None = None) -> list[Step]:
         """With the notices of every target and second stage, or only of those given."""
         steps = []
         for name, artifact in self.current.items():
             if stages is not None and name.startswith("second_stage/") and name not in stages:
                 continue
             if name in self._results:
-                own = [result for result in self._results[name] if target in (None, result.target)]
+                own = [result for result in self._results[name] if targets is None or result.target in targets]
                 notices = [notice for result in own for notice in result.notices]
             else:
                 tables = [self._run.open(one) for one in artifact.manifest.inputs if one.startswith("pseudo_outcomes/")]
@@ -107,19 +124,27 @@ class RunFindings:
         return steps
 
     @property
-    def _results(self) -> dict[str, Collection[Diagnosis | Summary | Evaluation]]:
+    def _results(self) -> dict[str, Collection[Diagnosis | Summary | Evaluation | Sensitivity]]:
         return {
             "diagnostics": self._diagnoses.values(),
             "summary": self._summaries.values(),
             "evaluation": self._evaluations.values(),
+            "sensitivity": self._sensitivities.values(),
         }
 
     def _targets(self) -> list[Target]:
         targets = {stage.description.target for stage in self._stages}
         targets |= {result.target for results in self._results.values() for result in results}
         return sorted(
-            targets or {Target()},
-            key=lambda target: (target.arm is not None, bool(target.given), target.estimand.is_area, target.name),
+            targets or self._default_targets,
+            key=lambda target: (
+                target.arm is not None,
+                bool(target.given),
+                target.estimand.is_area,
+                target.estimand.cause != EVENT,
+                target.pair[::-1],
+                target.name,
+            ),
         )
 
     def _gaps(self, results: TargetResults, is_cross_fitted: bool, is_first: bool) -> Iterator[tuple[Gap, bool]]:
@@ -136,7 +161,8 @@ class RunFindings:
             asked = [line.learner for line in results.summary.average]
             by = command("summarize", _naming(asked) | target.options | {"by": "COLUMN"})
             yield Gap("The subgroup forest plot", "no subgroups were asked for", by), False
-        if not results.second_stages and not any(name.startswith(effect_name(target, "")) for name in self._outdated):
+        prefixes = [effect_name(part, "") for _, part in target.against_control]
+        if not all(any(name.startswith(prefix) for name in (*self.current, *self._outdated)) for prefix in prefixes):
             asked = [line.learner for line in results.summary.average] if results.summary else []
             yield self._gap("second_stage", target, asked), False
         evaluate = command("evaluate", target.options)
@@ -153,8 +179,12 @@ class RunFindings:
         if (outdated := self._outdated.get(folder)) is None:
             return Gap(_CONTENTS[folder], "not run yet", command)
         manifest = self._run.condition(folder).manifest
-        made_for = Target.from_dict(manifest.settings if manifest else {})
-        return outdated if made_for == target else replace(outdated, command=command)
+        asked: dict[str, Any] = {"estimand": None, "arm": None, "given": (), "contrast": ()}
+        asked |= {key: manifest.settings[key] for key in asked if manifest and key in manifest.settings}
+        with suppress(InputError):  # it may name what the data no longer have
+            if target in targets_of(self._data, **asked):
+                return outdated
+        return replace(outdated, command=command)
 
 
 def _naming(learners: Iterable[str]) -> dict[str, list[str]]:

@@ -40,6 +40,7 @@ class Draft:
     path: Path
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    replaces: set[str] = field(default_factory=set)  # files, without their suffixes, that a merge must not keep
 
     def describe(
         self, description: DataDescription | NuisanceDescription | ScoreDescription | EffectDescription
@@ -108,7 +109,9 @@ def _refuse_unreplaceable(run: RunDirectory, name: str) -> None:
 def _keep_previous_files(run: RunDirectory, name: str, draft: Draft, files: dict[str, Any]) -> dict[str, str]:
     """Add them to the draft and to `files`, and return the inputs that they were made from."""
     found = run.condition(name)
-    if found.manifest is None or not (others := sorted(found.manifest.files.keys() - files.keys())):
+    stored = found.manifest.files.keys() - files.keys() if found.manifest else ()
+    others = sorted(file for file in stored if Path(file).stem not in draft.replaces)
+    if found.manifest is None or not others:
         return {}
     if found.state != "current":
         note(f"Not kept from the previous {name}, which {found.reason}: {', '.join(others)}.")

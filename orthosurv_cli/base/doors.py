@@ -14,7 +14,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 _KEPT_COMMA = "\ue000"  # a private-use character
-_REPEATED = ("time", "end")  # a list of these is the flag several times over
+_REPEATED = (
+    "time",
+    "end",
+    "treated",
+    "event_value",
+    "competing_value",
+)  # a list of these is the flag several times over
 _BY_COLUMN = ("where", "missing_in")  # a mapping from columns to values, or to lists of them
 
 
@@ -26,6 +32,8 @@ class CommandLine:
         flag = "--" + name.replace("_", "-")
         if value is None or value is True:
             return flag
+        if name == "contrast":
+            return shlex.join([flag, *value])
         values = pairs_of(value) if name in _BY_COLUMN else _several(value) if name in _REPEATED else [value]
         return " ".join(f"{flag} {shlex.quote(as_typed(one))}" for one in values)
 
@@ -47,7 +55,7 @@ class Python:
 
     def step(self, command: str, options: Mapping[str, Any]) -> str:
         call = {"fit-nuisance": "SurvivalLearner", "fit-second-stage": "retarget"}.get(command, command)
-        known = () if call == "retarget" else ("estimand", "arm", "given")  # a fitted model has its target
+        known = () if call == "retarget" else ("estimand", "arm", "given", "contrast")  # a fitted model has its target
         door = Python({**self.keywords, "model": "effect_model" if call == "retarget" else "nuisance_model"})
         return f"{call}({', '.join(door.option(*item) for item in options.items() if item[0] not in known)})"
 

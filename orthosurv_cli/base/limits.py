@@ -12,6 +12,7 @@ MAX_EMPTY_SHEET_CELLS = 2_000_000  # around a table that has fewer itself; this 
 MAX_PARQUET_BYTES = 500_000_000
 MAX_PARQUET_EXPANSION = 1_000  # a table of rare yes-or-no flags reaches some hundreds
 MAX_PARQUET_PARTS = 200_000  # columns or row groups; listing this many takes seconds and 600 MB
+MAX_ARMS = 8
 MAX_HORIZONS = 100
 MAX_FOLDS = 50
 MAX_REPEATS = 50

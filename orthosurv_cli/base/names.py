@@ -3,9 +3,9 @@
 NUISANCE_MODELS = ("auto", "linear", "splines", "lightgbm", "torch", "oracle")
 EFFECT_MODELS = ("auto", "linear", "splines", "tree", "lightgbm", "torch")
 PRESETS = ("paper", "paper-twins")
-SCENARIOS = ("paper1", "paper2", "cui1", "cui2", "cui3", "cui4", "twins")
+SCENARIOS = ("paper1", "paper2", "cui1", "cui2", "cui3", "cui4", "competing", "entry", "arms", "combined", "twins")
 OVERLAPS = ("treatment", "censoring", "survival")
-ESTIMANDS = ("survival", "rmst")
+ESTIMANDS = ("survival", "rmst", "incidence", "time-lost", "competing-incidence", "competing-time-lost")
 ARM_NAMES = ("control", "treated")
 TIES = ("exact", "recorded", "method1", "method2")
 

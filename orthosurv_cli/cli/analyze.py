@@ -7,6 +7,7 @@ from orthosurv_cli.artifacts.manifest import command_line
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.cli.options import (
     Reply,
+    benchmark_option,
     by_option,
     estimand_option,
     horizons_option,
@@ -28,6 +29,7 @@ from orthosurv_cli.cli.role_options import role_options
 @estimand_option
 @learner_option("auto for each patient's effect, and DR for the average")
 @by_option
+@benchmark_option
 @page_options
 @reading_options
 @seed_option

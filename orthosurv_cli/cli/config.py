@@ -60,7 +60,7 @@ def _flags(command: click.Command) -> dict[str, click.Parameter]:
 
 def _default(ctx: click.Context, flag: str, parameter: click.Parameter, written: Any) -> Any:
     is_names = parameter.type.name == "a,b"
-    kind = Kind(_ITEMS.get(parameter.type.name, str), parameter.multiple, is_joined=is_names)
+    kind = Kind(_ITEMS.get(parameter.type.name, str), parameter.multiple or parameter.nargs > 1, is_joined=is_names)
     value = as_kind(f"'{flag}'", kind, written)
     value = [value] if is_names else value  # one use of the flag, so that a comma inside a name does not split it
     try:

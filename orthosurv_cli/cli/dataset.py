@@ -25,8 +25,8 @@ def _render(result: dict[str, Any]) -> str:
 def command(run: RunDirectory, name: str, out: str) -> Reply:
     """Write a public study to a file, to try orthosurv on.
 
-    rotterdam is a confounded breast cancer registry; colon is a randomised trial. Both come with the
-    'datasets' extra, and nothing is downloaded.
+    rotterdam is a confounded breast cancer registry, and colon a randomised trial of three arms. pbc and mgus2
+    have a competing event, and myeloma delayed entry. All come with the 'datasets' extra; nothing is downloaded.
 
     \b
     Example:

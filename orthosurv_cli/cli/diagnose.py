@@ -22,4 +22,4 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
     from orthosurv_cli.stages import diagnose
 
     result = diagnose.run(run, diagnose.Settings(**flags), threads)
-    return Reply(result, render(result))
+    return Reply(result, "\n\n\n".join(map(render, result.results)))

@@ -27,6 +27,7 @@ _COMMANDS = {
     "predict": "predict",
     "evaluate": "evaluate",
     "summarize": "summarize",
+    "sensitivity": "sensitivity",
     "report": "report",
     "run": "run",
     "status": "status",

@@ -106,11 +106,22 @@ page_options = combine(
 estimand_option = click.option(
     "--estimand",
     type=click.Choice(ESTIMANDS, case_sensitive=False),
-    help="Survival probability (default) or restricted mean survival time.",
+    help="Survival probability (the default) or restricted mean survival time; or, of one kind of event, its "
+    "cumulative "
+    "incidence (the default with a competing event) or the time lost to it.",
 )
 target_options = combine(
     estimand_option,
-    click.option("--arm", type=click.IntRange(0, 1), help="One arm's value, not the difference between arms."),
+    click.option(
+        "--arm", metavar="ARM", help="One arm's value, not a difference: 0 or 1, or of several arms its label."
+    ),
+    click.option(
+        "--contrast",
+        nargs=2,
+        metavar="A B",
+        callback=lambda _, __, arms: arms or (),
+        help="The arm labelled A, less B. Default: each against the control.",
+    ),
     click.option(
         "--given", type=NameList(), multiple=True, callback=join_lists, help="Condition on these covariates only."
     ),
@@ -126,6 +137,15 @@ by_option = click.option(
 )
 
 
+benchmark_option = click.option(
+    "--benchmark",
+    type=NameList(),
+    multiple=True,
+    callback=join_lists,
+    help="Bound a hidden confounder as strong as each of these covariates.",
+)
+
+
 def learner_option(default: str) -> Decorator:
     return click.option(
         "--learner",
@@ -133,7 +153,8 @@ def learner_option(default: str) -> Decorator:
         "learner",
         multiple=True,
         metavar="NAME",
-        help="DR, T, C, S, a combination such as C+S, all, IV, ATT (the treated), ATC (the controls), ATO, auto, "
+        help="DR, T, C, S, E (in place of C under delayed entry), a combination such as C+S, all, IV, ATT (the "
+        "treated), ATC (the controls), ATO, auto, "
         "plugin (second stages only), "
         f"or your own weighting function as file.py:name or module:name. Repeatable. Default: {default}.",
     )

@@ -56,8 +56,30 @@ def role_options(covariates_default: str, *, is_required: bool) -> Decorator:
             metavar="LABEL",
             help="What marks the event, unless it is 1, TRUE or yes. Repeatable.",
         ),
-        click.option("--treated", metavar="LABEL", help="The treated arm, unless it is 1, TRUE or yes."),
-        click.option("--control", metavar="LABEL", help="The control arm. Rows in any third arm are left out."),
+        click.option(
+            "--competing-value",
+            multiple=True,
+            metavar="LABEL",
+            help="What marks a competing event: one that rules the event out, such as death from another cause. "
+            "Repeatable.",
+        ),
+        click.option(
+            "--entry",
+            metavar="COLUMN",
+            help="Delayed entry: when observation began, on the clock of --time, or as a date with --start.",
+        ),
+        click.option(
+            "--landmark", type=float, metavar="TIME", help="Study only those still free of events after this time."
+        ),
+        click.option(
+            "--treated",
+            multiple=True,
+            metavar="LABEL",
+            help="The treated arm, unless it is 1, TRUE or yes. Repeat it for several arms.",
+        ),
+        click.option(
+            "--control", metavar="LABEL", help="The control arm. Rows in an arm that is not named are left out."
+        ),
         click.option("--id", metavar="COLUMN", help="Identifier of each subject."),
         click.option("--cluster", metavar="COLUMN", help="Groups of dependent rows, kept whole in folds and errors."),
         click.option("--weight", metavar="COLUMN", help="Positive sampling weights."),

@@ -49,4 +49,4 @@ def command(run: RunDirectory, threads: int | None, other_populations: bool, **f
     from orthosurv_cli.stages import summarize
 
     result = summarize.run(run, summarize.Settings(**flags), threads)
-    return Reply(result, render(result, other_populations=other_populations))
+    return Reply(result, "\n\n\n".join(render(one, other_populations=other_populations) for one in result.results))

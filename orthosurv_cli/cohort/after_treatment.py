@@ -34,15 +34,21 @@ def suspicions(cohort: Cohort, is_randomized: bool) -> list[Notice]:
     covariates, time, event = cohort.covariates.iloc[rows], cohort.time[rows], cohort.event[rows]
     gaps = {str(name): gap for name, values in covariates.items() if 0 < (gap := values.isna().to_numpy()).mean() < 1}
     found: dict[str, Notice] = {}
+    from_start = cohort.entry is None and not cohort.landmark
     for name, values in covariates.select_dtypes("number").items():
-        if _stays_within(values.to_numpy(), time):
+        # On an age scale, any age at entry stays within follow-up.
+        if _stays_within(values.to_numpy(), time) and not (
+            cohort.entry is not None and _stays_within(values.to_numpy(), cohort.entry[rows])
+        ):
             found[str(name)] = notice("within_follow_up", column=name)
     for name, is_missing in gaps.items():
         sign = _missing_with_outcome(is_missing, time, event, _MISSING_ALARMS / len(gaps))
         if sign == "early" or (sign and not _is_explained(is_missing, covariates.drop(columns=name), time, event)):
             found.setdefault(name, notice("missing_follows_outcome", column=name, sign=sign))
-    for name, p_value in _predictors_of_arm(cohort, rows) if is_randomized else ():
-        found.setdefault(name, notice("predicts_the_arm", column=name, p_value=p_value))
+    # Among those who lived to be studied, even randomised arms can differ.
+    for arm in range(1, cohort.arm_count) if is_randomized and from_start else ():
+        for name, p_value in _predictors_of_arm(cohort, rows[np.isin(cohort.treatment[rows], [0, arm])]):
+            found.setdefault(name, notice("predicts_the_arm", column=name, p_value=p_value))
     return list(found.values())
 
 
@@ -113,7 +119,7 @@ def _predictors_of_arm(cohort: Cohort, rows: np.ndarray) -> Iterator[tuple[str, 
     A later measurement shows best beside its baseline value, so terms are also tested given the others. That makes
     the baseline value look guilty too, so the one that differs most by itself is named, and taken out, first.
     """
-    weight, arm = cohort.unit_weight[rows], cohort.treatment[rows]
+    weight, arm = cohort.unit_weight[rows], cohort.treatment[rows] > 0
     chance = np.full(len(rows), np.average(arm, weights=weight))
     if cohort.propensity is not None and np.ptp(cohort.propensity):
         chance = cohort.propensity[rows]
@@ -135,8 +141,8 @@ def _predictors_of_arm(cohort: Cohort, rows: np.ndarray) -> Iterator[tuple[str, 
             kept += [centred] if len(names) <= min(_MOST_ADJUSTED_TERMS, len(rows) // 5) else []
     if not kept:
         return
-    # Every term is tested twice, alone and given the others.
-    owner, looks, terms = np.array(names), 2 * sum(shares) / np.array(shares), np.array(kept)
+    # Every term is tested twice for each treated arm, alone and given the others.
+    owner, looks, terms = np.array(names), 2 * (cohort.arm_count - 1) * sum(shares) / np.array(shares), np.array(kept)
     is_open = np.ones(len(owner), bool)
     while is_open.any():
         smallest, others = np.array(alone), np.flatnonzero(is_open[: len(terms)])

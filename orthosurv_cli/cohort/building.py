@@ -52,9 +52,9 @@ def build_cohort(whole: Table, roles: Roles, others: Sequence[Table] = ()) -> tu
         cleared = {subjects.table.column(name, "baseline").name for name in roles.baseline}
         vouched = {name for name, column in candidates.items() if column.name in cleared}
         announce(*_each_suspect_once(heard + suspicions(cohort, roles.is_randomized), vouched))
-        design.check_cohort(cohort, (subjects.labels.control, subjects.labels.treated))
+        design.check_cohort(cohort, subjects.labels.arm_labels)
     return cohort, replace(
-        cohort.description(),
+        cohort.description(subjects.labels.arms),
         source=replace(_source(whole), joined=[_source(other) for other in others] or None),
         labels=subjects.labels,
         left_out=replace(subjects.left_out, covariates=covariates.left_out),
@@ -75,6 +75,7 @@ def read_subjects(selection: Selection, roles: Roles) -> Subjects:
     time = follow_up.read(events.values)
     values = {"time": time.values, "event": events.values, "treatment": arms.values[~arms.is_other]}
     values |= _design_values(table, columns)
+    values |= {"entry": follow_up.read_entry(time.unit)} if "entry" in columns else {}
     invalid = InvalidRows.among(values, events, follow_up)
     if invalid.faults and not roles.drop_invalid:  # a patient's other rows may be why some are incomplete
         with collected(alone=True):
@@ -85,7 +86,15 @@ def read_subjects(selection: Selection, roles: Roles) -> Subjects:
     columns = RoleColumns(table, roles)
     values = {role: column[valid] for role, column in values.items()}
     check_subjects(table, columns, values.get("cluster"))
-    known = roles.propensity_number
+    follow_up.warn_of_missing_codes(values["time"])
+    is_studied = design.reaching_landmark(values["time"], roles.landmark)
+    table, kept = table.take(is_studied), np.flatnonzero(valid)[is_studied]
+    columns, values = RoleColumns(table, roles), {role: column[is_studied] for role, column in values.items()}
+    design.check_arms(values["treatment"], arms.labels)
+    landmark = roles.landmark or 0.0
+    entry = design.late_entry(values["entry"], landmark, columns["entry"]) if "entry" in columns else None
+    known, is_selected = roles.propensity_number, bool(landmark) or entry is not None
+    stated = design.stated_propensity(columns.name("propensity") or known, len(arms.labels), is_selected=is_selected)
     cohort = Cohort(
         pd.DataFrame(index=pd.RangeIndex(len(table))),
         values["treatment"].astype(np.int8),
@@ -94,11 +103,13 @@ def read_subjects(selection: Selection, roles: Roles) -> Subjects:
         censored=values["censored"] == 1 if "censored" in values else None,
         weight=values.get("weight"),
         cluster=np.unique(values["cluster"], return_inverse=True)[1] if "cluster" in values else None,
-        propensity=values.get("propensity") if known is None else np.full(len(table), known),
+        propensity=values.get("propensity", np.full(len(table), known)) if stated else None,
         id=read_identifiers(columns["id"]) if "id" in columns else None,
-        source_row=selection.positions[~arms.is_other][valid],
+        source_row=selection.positions[~arms.is_other][kept],
+        is_competing=events.is_competing[kept] if events.competing_labels else None,
+        entry=entry,
+        landmark=landmark,
     )
-    follow_up.warn_of_missing_codes(cohort.time)
     if cohort.censored is not None:
         design.check_ties(table, columns["censored"], cohort.event, cohort.censored)
     labels = Labels(
@@ -108,9 +119,13 @@ def read_subjects(selection: Selection, roles: Roles) -> Subjects:
         event_values=events.event_labels,
         censoring_values=events.censoring_labels,
         treatment=columns["treatment"].name,
-        treated=arms.treated,
-        control=arms.control,
-        propensity=columns.name("propensity") or known,
+        treated=", ".join(arms.labels[1:]),
+        control=arms.labels[0],
+        arms=arms.labels if len(arms.labels) > 2 else None,
+        arm_codes=arms.codes if arms.codes != arms.labels else None,
+        competing_values=events.competing_labels or None,
+        entry=columns.name("entry"),
+        propensity=stated,
         randomized=roles.is_randomized,
         **{role: columns.name(role) for role in ("id", "cluster", "weight", "censored")},
     )
@@ -121,6 +136,7 @@ def read_subjects(selection: Selection, roles: Roles) -> Subjects:
         invalid=invalid.counts,
         covariates={},
         not_selected=selection.not_selected or None,
+        before_landmark=int((~is_studied).sum()) if landmark else None,
     )
     return Subjects(table, cohort, labels, left_out)
 

@@ -66,6 +66,40 @@ class FollowUp:
         one_unit(given, [one.unit or unit_in_name(column.name) for one, column in zip(times, given, strict=True)])
         return Quantity(time, next((one.unit for one in times if one.unit), None))
 
+    def read_entry(self, time_unit: str | None) -> np.ndarray:
+        """On the clock of the follow-up time."""
+        column = self.columns["entry"]
+        has_dates = self.role == "end" and holds_dates(self.columns["start"])
+        if self.role == "end" and (holds_dates(column) or not has_dates):
+            with collected(alone=True):  # the ends have said it
+                entry = elapsed(
+                    self.table, self.columns["start"], [column, *self.columns.every("end")], self.date_order
+                )
+            return self._from_start(entry[0].values)
+        if holds_dates(column):
+            dated = (
+                f"Give {option('start', 'COLUMN')} and {option('end', 'COLUMN')} in place of {option('time')}, or give"
+            )
+            raise InputError(
+                f"The entry column {quoted(column.name)} holds dates, but the follow-up time is a duration. "
+                f"{dated if is_offered('start') else 'Give'} the time from the start of follow-up to entry."
+            )
+        given, own = read_quantity(self.table, column), self.columns[self.role]
+        one_unit([own, column], [time_unit or unit_in_name(own.name), given.unit or unit_in_name(column.name)])
+        return given.values
+
+    def _from_start(self, entry: np.ndarray) -> np.ndarray:
+        name, start, is_early = self.columns["entry"].name, self.columns["start"].name, entry < 0
+        if is_early.any() and not (entry >= 0).any():
+            raise InputError(
+                f"Every value of {quoted(name)} comes before {quoted(start)}. With {option('start')}, give entry on "
+                "the "
+                f"same calendar. If everybody was followed from the start, leave out {option('entry')}."
+            )
+        if is_early.any():
+            notify("entry_before_start", column=name, rows=is_early.sum())
+        return np.where(is_early, 0.0, entry)
+
     def warn_of_missing_codes(self, time: np.ndarray) -> None:
         """Times heap where a study ends, so only a code far from the others is suspect."""
         if found := likely_missing("", time, may_heap=True):

@@ -17,6 +17,7 @@ from orthosurv_cli.cohort.numbers import LARGEST, number_in
 # Losing this much more of the censored than of the events, or the reverse, moves a risk of a half by 0.05.
 _LOPSIDED = 0.2
 _FEW = 0.05  # of the rows may lack an event code without seeming to be the censored
+_TOO_LATE = "follow-up ends before"
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,10 @@ class InvalidRows:
             faults["zero", "weight"] = values["weight"] == 0
         if "propensity" in values:
             faults["0, 1 or larger", "propensity"] = (values["propensity"] == 0) | (values["propensity"] >= 1)
+        if "entry" in values:
+            entry, time = values["entry"], values["time"]
+            faults[_TOO_LATE, "entry"] = (entry > time) & (time >= 0) & np.isfinite(entry)
+            faults["no follow-up after", "entry"] = (entry == time) & (entry > 0)
         return cls({fault: rows for fault, rows in faults.items() if rows.any()}, events, follow_up)
 
     @property
@@ -56,6 +61,15 @@ class InvalidRows:
             f"{fault} {role} ({self._source(role)}) on {table.places(rows)}"
             for (fault, role), rows in self.faults.items()
         )
+        if (_TOO_LATE, "entry") in self.faults and (late := self.faults[_TOO_LATE, "entry"]).sum() > max(
+            _FEW * len(late), 2
+        ):
+            raise InputError(
+                f"Follow-up ({self.follow_up.source}) ends before entry ({self._source('entry')}) on "
+                f"{table.places(late)}. Both must count from the same time 0, in the same unit. If the time counts "
+                "from entry, add the entry to it. Rows that truly ended before they could enter do not belong in the "
+                "file."
+            )
         if invalid.all():
             raise InputError(f"No row of {table.name} is valid: {found}. Check that those are the right columns.")
         cause = f"{invalid.sum():,} of {counted(len(table), 'row')} in {table.name} cannot be used: {found}."

@@ -128,7 +128,7 @@ def sign_of_categories(column: Column, values: np.ndarray, outcomes: Outcomes) -
     if (
         outcomes.cluster is None
         and len(distinct) in _LEVELS
-        and _treatment_zigzags(sample, outcomes.treatment[outcomes.sample])
+        and _treatment_zigzags(sample, outcomes.treatment[outcomes.sample] > 0)
     ):
         return "the share treated jumps about between neighbouring values"
     return None

@@ -49,6 +49,7 @@ EVENT = Vocabulary(
         r"|free\b(?! survival (status|event))(?!.* event$)"
     ),
 )
+_ENDING = re.compile(r"(?<!no )(?<!not )\b(dead|death|died|deceased|mortality|transplant\w*|discharged?)\b")
 TREATED = Vocabulary(
     "treated",
     "treated",
@@ -94,6 +95,10 @@ class Meaning:
 
     def is_opposite(self, code: int) -> bool:
         return self._vocabulary.leaning(self._labels.shown(code)) < 0
+
+    def is_censoring(self, code: int) -> bool:
+        """Plainly so. 'Death without relapse' is not the event either, but it competes with it."""
+        return self.is_opposite(code) and not _ENDING.search(phrase(self._labels.shown(code)))
 
     def _is_contradicted(self, code: int) -> bool:
         is_labelled = self._labels.names[code] in self._labels.meanings

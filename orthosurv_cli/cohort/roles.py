@@ -1,5 +1,6 @@
 """Which column plays which part. Standard library only."""
 
+import math
 from dataclasses import dataclass, field
 
 from orthosurv_cli.base.doors import option
@@ -21,7 +22,7 @@ class Roles:
     exclude: tuple[str, ...] = field(default=(), metadata={"joined": True})
     categorical: tuple[str, ...] = field(default=(), metadata={"joined": True})
     event_value: tuple[str, ...] = ()
-    treated: str | None = None
+    treated: tuple[str, ...] | str | None = None  # several make as many arms
     control: str | None = None
     censored: str | None = None
     id: str | None = None
@@ -34,6 +35,9 @@ class Roles:
     censor_missing_event: bool = False
     randomized: bool = False
     baseline: tuple[str, ...] = field(default=(), metadata={"joined": True})  # known before treatment, despite any sign
+    competing_value: tuple[str, ...] = ()
+    entry: str | None = None
+    landmark: float | None = None
 
     def check(self) -> None:
         """Refuse settings that contradict each other, before any data are read."""
@@ -56,6 +60,13 @@ class Roles:
             )
         if self.date_order not in (None, *DATE_ORDERS):
             raise InputError(f"{option('date_order')} {self.date_order!r} is unknown. Give dmy, mdy or ymd.")
+        if self.landmark is not None and not 0 <= self.landmark < math.inf:
+            raise InputError(f"{option('landmark', self.landmark)} is not a time. Give a finite number, 0 or more.")
+        if self.entry and self.censored:
+            raise InputError(
+                f"Recorded ties are not modelled under delayed entry. Leave out {option('censored')}: the default "
+                "treatment of ties does without it."
+            )
         if (known := self.propensity_number) is not None and not 0 < known < 1:
             raise InputError(
                 f"{option('propensity', known)} is not a probability between 0 and 1. For a 1:1 trial, give 0.5."
@@ -77,12 +88,16 @@ class Roles:
             return None
 
     @property
+    def treated_labels(self) -> list[str]:
+        return [self.treated] if isinstance(self.treated, str) else list(self.treated or ())
+
+    @property
     def is_randomized(self) -> bool:
         return self.randomized or self.propensity_number is not None
 
     def named_columns(self) -> list[tuple[str, str]]:
         """Each role that is given a column, with the column's name."""
-        roles = ["time", "start", "end", "event", "treatment", "censored", "id", "cluster", "weight"]
+        roles = ["time", "start", "end", "entry", "event", "treatment", "censored", "id", "cluster", "weight"]
         roles += ["propensity"] if self.propensity_number is None else []
         given = [(role, names) for role in roles if (names := getattr(self, role)) is not None]
         return [

@@ -165,9 +165,10 @@ def _screen_indicators(name: str, codes: np.ndarray, outcomes: Outcomes) -> None
         # A site's value, repeated on all its rows, is one piece of evidence.
         distinct = ~pd.DataFrame({"cluster": outcomes.cluster, "code": codes, "arm": treatment}).duplicated().to_numpy()
         codes, treatment = codes[distinct], treatment[distinct]
-    if _determines(codes, treatment) and len(np.unique(codes)) == 2:
+    arms = [treatment == arm for arm in range(1, max(treatment.max(), 1) + 1)]
+    if all(_determines(codes, arm) for arm in arms) and len(np.unique(codes)) == len(arms) + 1:
         raise Unusable("it is a copy of the treatment", "No effect can be told apart from it: leave it out.")
-    if _determines(codes, treatment) or _determines(np.minimum(codes, 1), treatment):
+    if any(_determines(own, arm) for own in (codes, np.minimum(codes, 1)) for arm in arms):
         notify("gives_away_treatment", column=name)
 
 

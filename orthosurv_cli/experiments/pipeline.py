@@ -19,7 +19,7 @@ from orthosurv_cli.files.yaml_settings import by_flag, flag_name, shown
 MAX_CELLS = 10_000
 FIGURES = ("pehe", "ratios", "effects", "loss-curves")
 _KEYS = (*SECTIONS, "dataset", "grid", "seeds", "first-seed", "out", "figures")
-_REPEATABLE = ("fit-second-stage", "summarize")  # their targets sit side by side in a run
+_REPEATABLE = ("fit-second-stage", "summarize", "sensitivity")  # their targets sit side by side in a run
 
 Axis = tuple[str, str]  # a stage and one of its fields
 

@@ -10,7 +10,17 @@ from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.files.yaml_settings import Kind, as_kind, flag_name, section_of
 
 # In the order in which they run.
-SECTIONS = ("simulate", "import", "fit-nuisance", "diagnose", "fit-second-stage", "evaluate", "summarize", "report")
+SECTIONS = (
+    "simulate",
+    "import",
+    "fit-nuisance",
+    "diagnose",
+    "fit-second-stage",
+    "evaluate",
+    "summarize",
+    "sensitivity",
+    "report",
+)
 DATA_STAGES = SECTIONS[:2]
 
 Flags = dict[str, Any]  # by field name

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from orthosurv_cli.analysis.settings import EffectSettings, ScoreChoice, SummarySettings
+from orthosurv_cli.analysis.settings import EffectSettings, ScoreChoice, SensitivitySettings, SummarySettings
 from orthosurv_cli.artifacts.cohort_files import read_description
 from orthosurv_cli.artifacts.effects_record import EFFECTS, EffectsRecord
 from orthosurv_cli.artifacts.learner_files import effect_name, scores_name
@@ -19,7 +19,6 @@ from orthosurv_cli.base.plain import plain
 from orthosurv_cli.files.digests import file_digest
 from orthosurv_cli.files.importing import ImportSettings, survey_study_file
 from orthosurv_cli.reporting.answers import in_brief
-from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.notices.selection import joined_by_learner, main_notices
 from orthosurv_cli.reporting.notices.wording import stored_notices
 from orthosurv_cli.reporting.terminal.whole_study import ask_for_columns
@@ -36,6 +35,7 @@ from orthosurv_cli.stages import (
     predict,
     pseudo_outcomes,
     report,
+    sensitivity,
     summarize,
 )
 
@@ -47,6 +47,7 @@ _STEPS = {
     "fit-second-stage": "Learning how the effect varies",
     "predict": "Estimating each patient's effect",
     "evaluate": "Validating on held-out patients",
+    "sensitivity": "Varying the assumptions",
     "report": "Drawing the report",
 }
 _PREDICTED_COLUMNS = {
@@ -60,6 +61,8 @@ _PREDICTED_COLUMNS = {
     "ci_high",
     "support",
     "low_support",
+    "contrast",
+    "best_arm",
 }
 
 
@@ -70,6 +73,7 @@ class Settings:
     estimand: str | None = None
     learner: tuple[str, ...] = ()
     by: tuple[str, ...] = field(default=(), metadata={"joined": True})
+    benchmark: tuple[str, ...] = field(default=(), metadata={"joined": True})
     title: str | None = None
     time_unit: str | None = None
     seed: int = 0
@@ -103,15 +107,18 @@ class _Chain:
         estimand, seed = settings.estimand, settings.seed
         self._nuisance = fit_nuisance.Settings(horizon=settings.horizon, seed=seed)
         self._effect = EffectSettings(learner=settings.learner, estimand=estimand, seed=seed)
-        self._target = self._effect.target
-        self._learners = parse_learners(settings.learner or ["auto"], self._target, self._nuisance.ties)
         averaged = tuple(
             text for text in settings.learner if text.casefold() == "all" or learner_name(text) != "plugin"
         )
         self._summary = SummarySettings(learner=averaged, estimand=estimand, by=settings.by, seed=seed)
         self._diagnosis = ScoreChoice(learner=tuple(text for text in averaged if ":" in text), estimand=estimand)
         self._report = report.Settings(title=settings.title, time_unit=settings.time_unit)
-        self._stages = [effect_name(self._target, name) for name in self._learners]
+        leading = tuple(
+            text for text in averaged[:1] if text.casefold() != "all" and learner_name(text) not in ("DR", "auto")
+        )
+        self._sensitivity = SensitivitySettings(
+            learner=leading, estimand=estimand, benchmark=settings.benchmark, seed=seed
+        )
         self._steps: dict[str, str] = {}
         self._notices: list[Notice] = []
         _refuse_to_overwrite(run, reading.file)
@@ -119,7 +126,12 @@ class _Chain:
     def bring_up_to_date(self) -> None:
         run, threads, effect = self._run, self._threads, self._effect
         self._step("import", self._is_imported(), lambda: import_data.run(run, self._reading))
-        self._summary.check_covariates([covariate.name for covariate in read_description(run.open("data")).covariates])
+        self._data = read_description(run.open("data"))
+        self._targets = effect.targets(self._data)
+        self._learners = parse_learners(effect.learner or ["auto"], self._targets[0], self._nuisance.ties)
+        self._stages = [effect_name(target, name) for target in self._targets for name in self._learners]
+        for settings in (self._summary, self._sensitivity):
+            settings.check_covariates([covariate.name for covariate in self._data.covariates])
         self._step(
             "fit-nuisance",
             self._has("nuisance", self._nuisance),
@@ -129,15 +141,28 @@ class _Chain:
             "diagnose", self._has("diagnostics", self._diagnosis), lambda: diagnose.run(run, self._diagnosis, threads)
         )
         self._step("summarize", self._has("summary", self._summary), lambda: summarize.run(run, self._summary, threads))
-        outdated = tuple(text for name, text in self._learners.items() if not self._is_fitted(name, text))
-        self._step("fit-second-stage", not outdated, lambda: self._fit(replace(effect, learner=outdated)))
+        outdated = {
+            target: texts
+            for target in self._targets
+            if (
+                texts := tuple(text for name, text in self._learners.items() if not self._is_fitted(target, name, text))
+            )
+        }
+        self._step("fit-second-stage", not outdated, lambda: self._fit(outdated))
         inputs = {name: run.open(name).manifest.fingerprint for name in ("data", "nuisance", *self._stages)}
         record = EffectsRecord.read(run)
         self._notices = stored_notices(vars(record), []) if record else []
         is_predicted = record is not None and record.inputs == inputs and record.is_of_the_file(run)
         self._step("predict", is_predicted, lambda: self._predict(inputs))
-        checks = evaluate.Settings(learner=tuple(self._learners), estimand=self._target.estimand.name, seed=effect.seed)
+        checks = evaluate.Settings(
+            learner=tuple(self._learners), estimand=self._targets[0].estimand.name, seed=effect.seed
+        )
         self._step("evaluate", self._has("evaluation", checks), lambda: evaluate.run(run, checks, threads))
+        self._step(
+            "sensitivity",
+            self._has("sensitivity", self._sensitivity),
+            lambda: sensitivity.run(run, self._sensitivity, threads, draws=False),
+        )
         is_drawn = (
             self._has("report", self._report)
             and run.open("report").manifest.inputs.keys() == RunFindings(run).current.keys()
@@ -147,14 +172,17 @@ class _Chain:
     def conclusion(self) -> Analyzed:
         found = RunFindings(self._run)
         findings = found.findings()
-        (results,) = matching(findings.targets, target=self._target)
-        assert results.summary
-        notices = [notice for one in found.steps(self._target, self._stages) for notice in one.notices] + self._notices
+        results = [own for own in findings.targets if own.target in self._targets]
+        summaries = [own.summary for own in results if own.summary]
+        notices = [notice for one in found.steps(self._targets, self._stages) for notice in one.notices] + self._notices
         return Analyzed(
-            answer=in_brief(findings, results, Words.of(findings.data.labels, self._report.time_unit)),
-            headline=results.summary.headline,
-            risks=results.summary.risks,
-            average=results.summary.average,
+            answer=in_brief(
+                findings, results, Words.of(findings.data.labels, findings.data.design, self._report.time_unit)
+            ),
+            headline=summaries[0].headline,
+            risks=[line for summary in summaries for line in summary.risks],
+            competing=[line for summary in summaries for line in summary.competing],
+            average=[line for summary in summaries for line in summary.average],
             run=str(self._run.root),
             report=str(self._run.root / "report" / report.PAGE),
             effects=str(self._run.root / EFFECTS),
@@ -173,8 +201,14 @@ class _Chain:
         artifact = self._run.open_if_current(name)
         if artifact is None or any(":" in text for text in getattr(settings, "learner", None) or ()):
             return False
-        stored, wanted = _meaning(artifact.manifest.settings), _meaning(plain(settings))
-        return all(stored.get(key) == value for key, value in wanted.items() if key not in apart_from)
+        usual = "" if name == "data" else Target.of(design=self._data.design).estimand.name
+        stored, wanted = (_meaning(one, usual) for one in (artifact.manifest.settings, plain(settings)))
+        # An earlier release stored no setting that it lacked.
+        return all(
+            stored.get(key, [] if value == [] else None) == value
+            for key, value in wanted.items()
+            if key not in apart_from
+        )
 
     def _is_imported(self) -> bool:
         paths = [Path(file) for file in (self._reading.file, *dict.fromkeys(self._reading.join))]
@@ -184,20 +218,21 @@ class _Chain:
         stored = [(one.file, one.sha256) for one in (source, *(source.joined or ()))] if source else []
         return stored == [(path.name, file_digest(path)) for path in paths]
 
-    def _is_fitted(self, name: str, text: str) -> bool:
-        own = self._effect.for_one(name, text)
-        is_scored = name == "plugin" or self._has(scores_name(self._target, name), own.scoring)
-        return is_scored and self._has(effect_name(self._target, name), own)
+    def _is_scored(self, target: Target, name: str, text: str) -> bool:
+        own = self._effect.for_contrast(target).for_one(name, text)
+        return name == "plugin" or self._has(scores_name(target, name), own.scoring)
 
-    def _fit(self, settings: EffectSettings) -> None:
-        names = {text: name for name, text in self._learners.items() if text in settings.learner and name != "plugin"}
-        if unscored := tuple(
-            text
-            for text, name in names.items()
-            if not self._has(scores_name(self._target, name), settings.for_one(name, text).scoring)
-        ):
-            pseudo_outcomes.run(self._run, replace(settings.scoring, learner=unscored), self._threads)
-        fit_second_stage.run(self._run, settings, self._threads)
+    def _is_fitted(self, target: Target, name: str, text: str) -> bool:
+        own = self._effect.for_contrast(target).for_one(name, text)
+        return self._is_scored(target, name, text) and self._has(effect_name(target, name), own)
+
+    def _fit(self, outdated: dict[Target, tuple[str, ...]]) -> None:
+        for target, texts in outdated.items():
+            settings = replace(self._effect.for_contrast(target), learner=texts)
+            learners = [(name, text) for name, text in self._learners.items() if text in texts]
+            if unscored := tuple(text for name, text in learners if not self._is_scored(target, name, text)):
+                pseudo_outcomes.run(self._run, replace(settings.scoring, learner=unscored), self._threads)
+            fit_second_stage.run(self._run, settings, self._threads)
 
     def _predict(self, inputs: dict[str, str]) -> None:
         out = self._run.root / EFFECTS
@@ -206,9 +241,9 @@ class _Chain:
         EffectsRecord(file_digest(out), inputs, plain(self._notices)).write(self._run)
 
 
-def _meaning(settings: dict[str, Any]) -> dict[str, Any]:
+def _meaning(settings: dict[str, Any], usual_estimand: str) -> dict[str, Any]:
     """With defaults filled in, and order taken out where it has none."""
-    filled = {"estimand": settings.get("estimand") or Target().estimand.name}
+    filled = {"estimand": settings.get("estimand") or usual_estimand}
     filled |= {"clip": DEFAULT_CLIP} if settings.get("clip") is None else {}
     horizons = settings.get("horizon")
     return settings | filled | ({"horizon": sorted(set(horizons))} if isinstance(horizons, list) else {})

@@ -27,7 +27,7 @@ class ImportSettings(ReadOptions, Roles, _File):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for role in ("time", "end"):  # runs store a single column as its name
+        for role in ("time", "end", "treated"):  # runs store a single value by itself
             if isinstance(names := getattr(self, role), tuple | list) and len(names) < 2:
                 object.__setattr__(self, role, names[0] if names else None)
 

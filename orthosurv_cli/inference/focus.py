@@ -12,7 +12,7 @@ from orthosurv_cli.scores.target import PAPER_LEARNERS
 
 def display_order(target: str, learner: str) -> tuple[bool, str, int]:
     """A sort key for second stages, by their names: survival first, and learners as the paper lists them."""
-    return not target.startswith("survival"), target, [*PAPER_LEARNERS, learner].index(learner)
+    return not target.startswith(("survival", "incidence")), target, [*PAPER_LEARNERS, learner].index(learner)
 
 
 def shown_horizon(horizons: Sequence[float], asked: float | None, cohort: Cohort) -> float:

@@ -1,9 +1,10 @@
-"""Unadjusted survival curves, with sampling weights."""
+"""Unadjusted curves of survival and of cumulative incidence, with sampling weights and delayed entry."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.scores.estimands import Estimand
 
 _DRAWN_STEPS = 400  # more cannot be seen in a figure
@@ -11,17 +12,23 @@ _DRAWN_STEPS = 400  # more cannot be seen in a figure
 
 @dataclass(frozen=True)
 class KaplanMeier:
-    """A step function that is known up to the last observed time, and NaN after it unless it has reached 0."""
+    """Step functions that are known up to the last observed time, and NaN after it unless survival has reached 0."""
 
     times: np.ndarray  # every observed time, increasing
-    survival: np.ndarray  # just after each
+    survival: np.ndarray  # free of any event just after each
+    incidence: np.ndarray | None = None  # Aalen and Johansen's, of one kind of event; if given, this is the curve
+    origin: float = 0.0
 
     @classmethod
-    def fit(cls, time: np.ndarray, event: np.ndarray, weight: np.ndarray) -> "KaplanMeier":
-        """One who is censored at the time of an event is at risk for it."""
-        times, index = np.unique(time, return_inverse=True)
-        at_risk = np.cumsum(np.bincount(index, weight)[::-1])[::-1]
-        return cls(times, np.cumprod(1 - np.bincount(index, weight * event) / at_risk))
+    def of_arm(cls, cohort: Cohort, arm: int, cause: int | None = None) -> "KaplanMeier":
+        """One who is censored at the time of an event is at risk for it, and one who enters then is not."""
+        own = cohort.treatment == arm
+        events, entry = [cohort.event[own], cohort.has_event(cause)[own]], cohort.entry
+        times, (every, kind) = _hazards(
+            cohort.time[own], events, cohort.unit_weight[own], None if entry is None else entry[own]
+        )
+        survival = np.cumprod(1 - every)
+        return cls(times, survival, np.cumsum(np.append(1, survival[:-1]) * kind) if cause else None, cohort.landmark)
 
     @classmethod
     def of_censoring(cls, time: np.ndarray, event: np.ndarray, weight: np.ndarray) -> "KaplanMeier":
@@ -32,22 +39,40 @@ class KaplanMeier:
         return cls(times, np.cumprod(np.divide(later, later + censored, out=np.ones_like(later), where=censored > 0)))
 
     def at(self, times: np.ndarray) -> np.ndarray:
-        values = np.append(1.0, self.survival)[np.searchsorted(self.times, times, side="right")]
-        return np.where((times > self.times[-1]) & (values > 0), np.nan, values)
+        values = self._values[np.searchsorted(self.times, times, side="right")]
+        return np.where((times > self.times[-1]) & (self.survival[-1] > 0), np.nan, values)
 
     def value(self, estimand: Estimand, horizon: float) -> float:
-        """The survival probability at the horizon, or the area under the curve up to it."""
+        """The curve at the horizon, or the area under it up to there."""
         if not estimand.is_area:
             return float(self.at(np.array(horizon)))
-        starts = np.append(0.0, self.times[self.times < horizon])
-        area = np.diff(starts, append=horizon) @ np.append(1.0, self.survival)[: len(starts)]
+        starts = np.append(self.origin, self.times[self.times < horizon])
+        area = np.diff(starts, append=horizon) @ self._values[: len(starts)]
         return float(area) if np.isfinite(self.at(np.array(horizon))) else np.nan
 
     def steps(self, until: float, most: int = _DRAWN_STEPS) -> tuple[np.ndarray, np.ndarray]:
-        """Times and values to draw: the start, at most `most` of the drops, and the end."""
+        """Times and values to draw: the start, at most `most` of the jumps, and the end."""
         end = min(until, self.times[-1])
-        drops = self.times[(np.diff(self.survival, prepend=1.0) < 0) & (self.times <= end)]
-        if len(drops) > most:
-            drops = drops[np.linspace(0, len(drops) - 1, most).round().astype(int)]
-        times = np.union1d(drops, [0.0, end])
+        jumps = self.times[(np.diff(self._values) != 0) & (self.times <= end)]
+        if len(jumps) > most:
+            jumps = jumps[np.linspace(0, len(jumps) - 1, most).round().astype(int)]
+        times = np.union1d(jumps, [self.origin, end])
         return times, self.at(times)
+
+    @property
+    def _values(self) -> np.ndarray:
+        """At the start, and then after each time."""
+        return np.append(1.0, self.survival) if self.incidence is None else np.append(0.0, self.incidence)
+
+
+def _hazards(
+    time: np.ndarray, events: list[np.ndarray], weight: np.ndarray, entry: np.ndarray | None
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    times, index = np.unique(time, return_inverse=True)
+    leaving = np.bincount(index, weight)
+    at_risk = np.cumsum(leaving[::-1])[::-1]
+    if entry is not None:
+        missed = np.where(entry > 0, np.searchsorted(times, entry, side="right"), 0)
+        waiting = np.cumsum(np.bincount(missed, weight, len(times) + 1)[:0:-1])[::-1]
+        at_risk = np.maximum(at_risk - waiting, leaving)
+    return times, [np.bincount(index, weight * event) / at_risk for event in events]

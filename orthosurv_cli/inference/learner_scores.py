@@ -1,6 +1,6 @@
 """One learner's scores at one horizon, and how many patients they really rest on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,11 +19,12 @@ class LearnerScores:
     target: Target
     learner: str
     horizon: float
-    point: np.ndarray  # [row, 5]
+    point: np.ndarray  # [kind, arm, row]
     f: np.ndarray
     rho: np.ndarray
     rho_phi: np.ndarray
     floored: np.ndarray
+    correction: np.ndarray  # as in `Scores`
     variance: np.ndarray | None = None  # of the DR score, as the nuisances imply it
     repeats: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  # each one's own ρ and ρφ, where there are several
 
@@ -31,6 +32,18 @@ class LearnerScores:
     def key(self) -> Key:
         """The first fields of every line of results."""
         return {"learner": self.learner, "estimand": self.target.name, "horizon": self.horizon}
+
+    @property
+    def is_counted(self) -> np.ndarray:
+        """[row]: whether an event entered the estimand."""
+        estimand = self.target.estimand
+        return np.asarray(self.cohort.has_event(estimand.cause) & estimand.is_affected(self.cohort.time, self.horizon))
+
+    def as_benefit(self) -> "LearnerScores":
+        """Of a difference, with the sign that makes more of it better."""
+        sign = self.target.estimand.benefit
+        repeats = tuple((rho, sign * rho_phi) for rho, rho_phi in self.repeats)
+        return replace(self, rho_phi=sign * self.rho_phi, correction=sign * self.correction, repeats=repeats)
 
     def sample_sizes(self, weight: np.ndarray) -> SampleSizeFields:
         return {

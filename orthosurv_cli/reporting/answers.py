@@ -1,17 +1,23 @@
 """The top of the page: the question, and the answer in plain words."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+from orthosurv_cli.base.phrases import quoted
 from orthosurv_cli.base.thresholds import LOW_SHARE
 from orthosurv_cli.inference.populations import population
 from orthosurv_cli.reporting import risk_words
 from orthosurv_cli.reporting.findings import Findings, TargetResults, matching
 from orthosurv_cli.reporting.numbers import p_value, with_interval
-from orthosurv_cli.reporting.words import Words, listed, size_of, suspicion
+from orthosurv_cli.reporting.sensitivity_words import Told
+from orthosurv_cli.reporting.words import Words, listed, roles_of, size_of, suspicion, unadjusted_name
 from orthosurv_cli.results.caveats import CAVEATS
 from orthosurv_cli.results.evaluation import NO_ADVICE, REASONS, Evaluation, Rule, RuleLeaf
 from orthosurv_cli.results.summary import Average, Risks, Summary
+from orthosurv_cli.scores.design import Design
+from orthosurv_cli.scores.estimands import SURVIVAL, Estimand
+from orthosurv_cli.scores.target import Target
 
 _LEVEL = 0.05
 
@@ -22,38 +28,48 @@ class Statement:
     detail: str
 
 
-def in_brief(findings: Findings, results: TargetResults, words: Words) -> list[str]:
-    """The question and its answer as a few lines."""
-    found = statements(results, words)
+def in_brief(findings: Findings, targets: Sequence[TargetResults], words: Words) -> list[str]:
+    """The question and its answer as a few lines. The targets differ only in their arms."""
+    found = []
+    for results in targets:
+        found += [Statement(f"{words.title(results.target)}.", "")] * (len(targets) > 1) + statements(results, words)
     patients, left_out = size_of(findings.data.rows, findings.cohort.cluster_count), findings.data.left_out
     if left_out and left_out.rows:
         reasons = {
             "not selected": sum((left_out.not_selected or {}).values()),
             "in other arms": sum(left_out.other_arms.values()),
             "invalid": left_out.invalid_rows,
+            "ended by the landmark": left_out.before_landmark,
         }
         patients += f"; rows left out: {listed([f'{rows:,} {reason}' for reason, rows in reasons.items() if rows])}"
     return [
-        f"{question(results, words)} ({patients})",
+        f"{question(targets, words)} ({patients})",
         *(f"{statement.lead} {statement.detail}".strip() for statement in found),
         assumptions(findings),
     ]
 
 
-def question(first: TargetResults | None, words: Words) -> str:
-    if first is None:
-        return f"Does {words.value(1)}, compared with {words.value(0)}, delay {words.event}, and for whom?"
+def question(targets: Sequence[TargetResults], words: Words) -> str:
+    """That of the first target, for every arm that is compared with the same one."""
+    if not targets:
+        others = " or ".join(map(words.value, range(1, len(words.design.arms))))
+        return f"Does {others}, compared with {words.value(0)}, delay {words.event()}, and for whom?"
+    first = targets[0]
     target, when = first.target, words.time(first.horizon)
     if first.summary and len(lines := first.summary.headlines) > 1:
         when = listed([words.time(line.horizon) for line in lines], 4)
-    outcome = (
-        f"the mean time free of {words.event} up to {when}"
-        if target.estimand.is_area
-        else f"the chance of being free of {words.event} at {when}"
-    )
+    outcome = words.outcome(target.estimand, when, with_codes=True)
     if target.arm is not None:
         return f"What is {outcome} under {words.value(target.arm)}, and how does it vary between patients?"
-    return f"Does {words.value(1)}, compared with {words.value(0)}, change {outcome}, and for whom?"
+    arms = [
+        own.target.pair[0]
+        for own in targets
+        if own.target == replace(target, pair=(own.target.pair[0], target.pair[1]))
+    ]
+    return (
+        f"Does {' or '.join(map(words.value, arms))}, compared with {words.value(target.pair[1])}, change {outcome}, "
+        "and for whom?"
+    )
 
 
 def statements(results: TargetResults, words: Words) -> list[Statement]:
@@ -67,8 +83,13 @@ def statements(results: TargetResults, words: Words) -> list[Statement]:
             for line in matching(others, horizon=results.horizon)
             if line.learner != "DR" or "treatment_overlap" not in line.caveats  # the warning about overlap tells why
         ]
-        found += [_risks(line, words) for line in summary.risks if line.difference.has_interval]
+        found += [_risks(line, summary.target, words) for line in summary.risks if line.difference.has_interval]
+        found += [_competing(line, results, words) for line in matching(summary.competing, horizon=results.horizon)]
         found += _unadjusted(summary, results.horizon, words)
+    for told in Told.each(results.sensitivity, words, results.horizon)[:1] if results.sensitivity else ():
+        # With no finding, there is none to explain away. The page's own section has the figures all the same.
+        said = told.sentences() if told.is_clear else map(told.of_benchmark, told.benchmarks)
+        found += [Statement("", sentence) for sentence in said]
     if evaluation := results.evaluation:
         found += [_variation(evaluation, results, words)] if evaluation.heterogeneity else []
         found += [_rule(rule, evaluation, words) for rule in matching(evaluation.rules, horizon=results.horizon)]
@@ -77,6 +98,24 @@ def statements(results: TargetResults, words: Words) -> list[Statement]:
 
 
 def assumptions(findings: Findings) -> str:
+    return " ".join([_causal_assumptions(findings), *of_design(findings.data.design)])
+
+
+def of_design(design: Design) -> list[str]:
+    """What delayed entry and a landmark add."""
+    entry = (
+        "With delayed entry, averages are over the patients who lived to enter, who may be healthier than all who "
+        "started. Treatment and covariates must be those of time 0, and given them, the time of entry must say nothing "
+        "about the risk."
+    )
+    landmark = (
+        "The landmark compares each arm's own survivors, which is causal only if treatment does not change who "
+        "survives to it, or the covariates explain who does."
+    )
+    return [entry] * design.has_entry + [landmark] * bool(design.landmark)
+
+
+def _causal_assumptions(findings: Findings) -> str:
     if scenario := findings.data.scenario:
         kind = (
             "Treatment and censoring are simulated on real records" if scenario == "twins" else "The data are simulated"
@@ -99,7 +138,7 @@ def judged_population(evaluation: Evaluation) -> str:
 
 def _average(line: Average, results: TargetResults, words: Words) -> Statement:
     target, measure = results.target, words.measure(results.target)
-    outcome, among = words.outcome(target, line.horizon), f"Among {line.population}"
+    outcome, among = words.outcome(target.estimand, words.time(line.horizon)), f"Among {line.population}"
     doubts = [CAVEATS.get(caveat, caveat) for caveat in line.caveats if caveat != "after_treatment"]
     caution = f" Caution: {'; '.join(doubts)}." if doubts else ""
     if math.isnan(line.estimate):
@@ -107,30 +146,56 @@ def _average(line: Average, results: TargetResults, words: Words) -> Statement:
     estimate, _, interval = measure.interval(line).partition(" ")
     interval = f"95% confidence interval {interval.strip('()')}" if line.has_interval else "No interval"
     if target.arm is not None:
-        unit = "%" if not target.estimand.is_area else f" {measure.unit}"
         return Statement(
-            f"{among}, {outcome} would be {estimate}{unit} under {words.value(target.arm)}.", f"{interval}.{caution}"
+            f"{among}, {outcome} would be {estimate}{measure.suffix} under {words.value(target.arm)}.",
+            f"{interval}.{caution}",
         )
-    if not line.has_interval or line.ci_low <= 0 <= line.ci_high:
-        lead = f"{among}, the data do not show whether treatment changes {outcome}."
+    judged, subject = line.simultaneous or line, words.comparison(target)
+    if line.simultaneous and line.has_interval:
+        interval += (
+            f"; allowing for {line.simultaneous.comparisons} comparisons, "
+            f"{risk_words.simultaneous(line, measure.scale)}"
+        )
+    if not line.has_interval or judged.ci_low <= 0 <= judged.ci_high:
+        lead = f"{among}, the data do not show whether {subject} changes {outcome}."
         return Statement(lead, f"The estimate is {estimate} {measure.unit}. {interval}.{caution}")
     verb = "raise" if line.estimate > 0 else "lower"
     verb = f"may {verb}" if line.caveats else f"{verb}s"
     size = f"an estimated {estimate.lstrip('+−')} {measure.unit}"
-    return Statement(f"{among}, treatment {verb} {outcome} by {size}.", f"{interval}.{caution}")
+    return Statement(f"{among}, {subject} {verb} {outcome} by {size}.", f"{interval}.{caution}")
 
 
-def _risks(line: Risks, words: Words) -> Statement:
-    scale, unit = (100, "%") if line.number_needed_to_treat else (1, "")
+def _by_arm(line: Risks, estimand: Estimand, target: Target, words: Words) -> str:
+    scale, unit = (1, "") if estimand.is_area else (100, "%")
     treated, control = (
         with_interval(arm, scale, sign=False).partition(" ")[0] + unit for arm in (line.treated, line.control)
     )
-    what = "the risk of the event by" if unit else "the mean event-free time up to"
-    text = (
-        f"Among {line.population}, {what} {words.time(line.horizon)} is {treated} with treatment and {control} without"
+    when, ends = words.time(line.horizon), ["with treatment", "without"]
+    if target.whole.names_its_arms:
+        ends = [f"under {words.value(arm)}" for arm in target.pair]
+    what = (
+        f"the risk of {words.kind(None)} by {when}"
+        if estimand == SURVIVAL
+        else words.outcome(estimand, when, with_codes=estimand != target.estimand)
     )
+    return f"{what} is {treated} {ends[0]} and {control} {ends[1]}"
+
+
+def _competing(line: Risks, results: TargetResults, words: Words) -> Statement:
+    """One kind of event can be prevented by causing the other."""
+    target, change = results.target, line.difference
+    measure, text = words.measure(target.whole), _by_arm(line, target.estimand.rival, target, words)
+    lead = ""
+    if results.summary and (change.ci_low > 0 or change.ci_high < 0):
+        (own,) = matching(results.summary.risks, horizon=line.horizon)
+        lead = "The two kinds of event move in opposite directions." * (own.difference.estimate * change.estimate < 0)
+    return Statement(lead, f"T{text[1:]}: a difference of {measure.difference(change)} {measure.unit}.")
+
+
+def _risks(line: Risks, target: Target, words: Words) -> Statement:
+    text = f"Among {line.population}, {_by_arm(line, target.estimand, target, words)}"
     if line.ratio.has_interval:
-        text += f"; the {'risk ' * bool(unit)}ratio is {risk_words.ratio(line.ratio)}"
+        text += f"; the {'risk ' * (not target.estimand.is_area)}ratio is {risk_words.ratio(line.ratio)}"
     if (needed := line.number_needed_to_treat) and not needed.through_infinity:
         text += f", and the number needed to treat is {risk_words.number_needed(needed)}"
     return Statement("", f"{text}.")
@@ -140,9 +205,11 @@ def _unadjusted(summary: Summary, horizon: float, words: Words) -> list[Statemen
     (line,), measure = matching(summary.unadjusted, horizon=horizon), words.measure(summary.target)
     if math.isnan(line.estimate):
         return []
-    unit = "%" if measure.scale == 100 and not measure.is_effect else f" {measure.unit}"
     when = f" at {words.time(horizon)}" * (len(summary.unadjusted) > 1)
-    text = f"Without adjustment for the covariates, Kaplan-Meier gives {measure.number(line.estimate)}{unit}{when}."
+    text = (
+        f"Without adjustment for the covariates, {unadjusted_name(summary.target)} gives "
+        f"{measure.number(line.estimate)}{measure.suffix}{when}."
+    )
     if movers := summary.movers(horizon):
         moved = listed([f"{one.covariate} ({measure.number(one.shift)})" for one in movers])
         text += f" Adjustment moves that most through {moved}."
@@ -172,24 +239,26 @@ def _variation(evaluation: Evaluation, results: TargetResults, words: Words) -> 
 
 def _rule(rule: Rule, evaluation: Evaluation, words: Words) -> Statement:
     measure = words.measure(evaluation.target)
-    detail = ""
+    detail, (everybody, nobody) = "", blanket_rules(evaluation.target)
     if rule.is_all_advised:
         detail = (
             f"On held-out rows, among {judged_population(evaluation)}, this gains "
-            f"{measure.difference(rule.against_all)} {measure.unit} over treating all, and "
-            f"{measure.difference(rule.against_none)} over treating none."
+            f"{measure.difference(rule.against_all)} {measure.unit} over {everybody}, and "
+            f"{measure.difference(rule.against_none)} over {nobody}."
         )
-    return Statement(rule_in_words(rule), detail)
+    return Statement(rule_in_words(rule, evaluation.target), detail)
 
 
-def rule_in_words(rule: Rule) -> str:
+def rule_in_words(rule: Rule, target: Target) -> str:
     """Advice first, then where there is none and why."""
     by_advice: dict[tuple[str, str | None], list[RuleLeaf]] = {}
     for leaf in sorted(rule.leaves, key=lambda leaf: (leaf.why_none == "no_support", leaf.advice == NO_ADVICE)):
         by_advice.setdefault((leaf.advice, leaf.why_none), []).append(leaf)
     if all(leaf.advice == NO_ADVICE for leaf in rule.leaves):
         return f"No advice on whom to treat: {REASONS[next(iter(by_advice))[1] or 'no_evidence']}."
-    sentences = []
+    sentences, favoured = [], ["treatment", "the control"]
+    if labels := target.labels:
+        favoured = [" over ".join(map(quoted, labels)), " over ".join(map(quoted, labels[::-1]))]
     for (advice, why_none), leaves in by_advice.items():
         who = "where " + ", or where ".join(leaf.who for leaf in leaves) if leaves[0].conditions else "in general"
         if why_none:
@@ -197,8 +266,18 @@ def rule_in_words(rule: Rule) -> str:
         else:
             flagged = max(leaf.share_unsupported for leaf in leaves) >= LOW_SHARE
             but = ", except for patients flagged low_support" * flagged
-            sentences.append(f"The data favour {'treatment' if advice == 'treat' else 'the control'} {who}{but}.")
+            sentences.append(f"The data favour {favoured[advice != 'treat']} {who}{but}.")
     return " ".join(sentences)
+
+
+def advice_in_short(leaf: RuleLeaf, target: Target) -> str:
+    is_named = target.labels and leaf.advice != NO_ADVICE
+    return f"give {roles_of(target)[leaf.advice != 'treat']}" if is_named else leaf.advice
+
+
+def blanket_rules(target: Target) -> list[str]:
+    """What a rule is compared with."""
+    return [f"giving all {quoted(label)}" for label in target.labels or ()] or ["treating all", "treating none"]
 
 
 def _accuracy(evaluation: Evaluation, results: TargetResults) -> Statement:

@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from orthosurv_cli.base.notices import notify
 from orthosurv_cli.results.records import Record
 
 FULL_WIDTH, HALF_WIDTH = 7.0, 3.45  # inches: two columns of a journal, and one
-ARM_COLOURS = ("#0072B2", "#D55E00")  # control and treated; colour-blind readers can tell them apart
+# The control first. These are Okabe and Ito's, which colour-blind readers can tell apart, with a darker yellow.
+ARM_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#998A00")
 INK, MUTED, ACCENT, ALERT = "#1F2933", "#7B8794", "#00695C", "#B42318"
 _STYLE = {
     "text.parse_math": False,  # a dollar sign is a dollar sign
@@ -61,6 +63,11 @@ def label(text: str, most: int = 44) -> str:
     """Users' text on one line, short enough to leave room for the plot. Both ends stay: either may tell it apart."""
     text = "".join(character if character.isprintable() else " " for character in text)
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
+
+
+def wrapped(axis: str) -> str:
+    """A vertical axis's label."""
+    return fill(label(axis, 90), 30)
 
 
 def column(lines: Sequence[Record], key: str, scale: float = 1.0) -> np.ndarray:

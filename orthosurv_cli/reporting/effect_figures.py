@@ -17,28 +17,27 @@ from orthosurv_cli.reporting import drawing
 from orthosurv_cli.reporting.drawing import ACCENT, ARM_COLOURS, INK, MUTED, canvas, column, label
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.numbers import p_value
-from orthosurv_cli.reporting.words import Measure, Words
+from orthosurv_cli.reporting.words import Measure, Words, unadjusted_name
 from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.summary import Average, Band, Curves, Subgroup, Summary
+from orthosurv_cli.scores.estimands import SURVIVAL, Estimand
+from orthosurv_cli.scores.target import Target
 
-SURVIVAL_AXIS = "Event-free (%)"
 _UNADJUSTED: dict[str, Any] = {"linewidth": 0.9, "linestyle": (0, (3, 1.5))}
 
 
 def kaplan_meier(cohort: Cohort, words: Words) -> Figure:
+    """With a competing event, Aalen and Johansen's curves."""
     figure, (axes,) = canvas(3.4)
-    end = float(cohort.time.max())
-    for arm in (1, 0):
-        own = cohort.treatment == arm
-        if own.any():
-            curve = KaplanMeier.fit(cohort.time[own], cohort.event[own], cohort.unit_weight[own])
-            times, survival = curve.steps(end)
-            axes.step(
-                [0, *times], [100, *100 * survival], where="post", color=ARM_COLOURS[arm], label=label(words.arm(arm))
-            )
-    axes.set_ylabel(SURVIVAL_AXIS)
-    _time_axis(axes, end, cohort, words, is_first=True)
-    drawing.legend_above(figure, axes, 2)
+    end, estimand = float(cohort.time.max()), Target.of(design=words.design).estimand
+    arms = [*range(1, cohort.arm_count), 0]
+    for arm in arms:
+        if (cohort.treatment == arm).any():
+            times, values = KaplanMeier.of_arm(cohort, arm, estimand.cause).steps(end)
+            _steps(axes, times, values, estimand, color=ARM_COLOURS[arm], label=label(words.arm(arm)))
+    axes.set_ylabel(words.curve_axis(estimand))
+    _time_axis(axes, end, cohort, words, arms, is_first=True)
+    drawing.legend_above(figure, axes, min(len(arms), 3))
     return figure
 
 
@@ -46,43 +45,56 @@ def adjusted_curves(summary: Summary, cohort: Cohort, words: Words) -> Figure:
     figure, panels = canvas(3.7, len(summary.curves), sharey=True)
     for axes, curves in zip(panels, summary.leading_curves, strict=True):
         draw_curves(axes, summary, curves)
-        _time_axis(axes, curves.times[-1], cohort, words, is_first=axes is panels[0])
-    panels[0].set_ylabel(SURVIVAL_AXIS)
-    figure.legend(handles=curve_legend(words, has_unadjusted=True), loc="outside upper center", ncols=2)
+        _time_axis(axes, curves.times[-1], cohort, words, summary.target.pair, is_first=axes is panels[0])
+    panels[0].set_ylabel(drawing.wrapped(words.curve_axis(summary.target.estimand)))
+    figure.legend(handles=curve_legend(words, summary.target, has_unadjusted=True), loc="outside upper center", ncols=2)
     return figure
 
 
 def draw_curves(axes: Axes, summary: Summary, curves: Curves) -> None:
-    for name, band, colour in zip(ARM_NAMES, (curves.control, curves.treated), ARM_COLOURS, strict=True):
+    target = summary.target
+    for name, band, arm in zip(ARM_NAMES, (curves.control, curves.treated), target.whole.arms, strict=True):
         if curves.learner == "DR":  # Kaplan-Meier describes whole arms
             raw = summary.kaplan_meier[name]
-            axes.step([0, *raw.times], 100 * np.array([1, *raw.survival]), where="post", color=colour, **_UNADJUSTED)
-        _band(axes, curves, band, 100, colour, start=100)
+            _steps(axes, raw.times, raw.values, target.estimand, color=ARM_COLOURS[arm], **_UNADJUSTED)
+        _band(axes, curves, band, 100, ARM_COLOURS[arm], (target.design.landmark, 100 * (not target.estimand.cause)))
     axes.set_title(_population_title(curves))
 
 
-def curve_legend(words: Words, *, has_unadjusted: bool) -> list[Line2D]:
-    arms = [Line2D([], [], color=ARM_COLOURS[arm], label=label(words.arm(arm))) for arm in (1, 0)]
+def curve_legend(words: Words, target: Target, *, has_unadjusted: bool) -> list[Line2D]:
+    arms = [Line2D([], [], color=ARM_COLOURS[arm], label=label(words.arm(arm))) for arm in target.pair]
     kinds = [
         Line2D([], [], color=INK, label="adjusted"),
-        Line2D([], [], color=INK, label="unadjusted (Kaplan-Meier)", **_UNADJUSTED),
+        Line2D([], [], color=INK, label=f"unadjusted ({unadjusted_name(target)})", **_UNADJUSTED),
     ]
     return arms + kinds * has_unadjusted
+
+
+def _steps(axes: Axes, times: Any, values: Any, estimand: Estimand, **looks: Any) -> None:
+    axes.step([times[0], *times], 100 * np.array([not estimand.cause, *values]), where="post", **looks)
 
 
 def effect_over_time(summary: Summary, words: Words) -> Figure:
     figure, panels = canvas(2.9, len(summary.curves), sharey=True)
     for axes, curves in zip(panels, summary.leading_curves, strict=True):
         draw_effect(axes, summary, curves, words)
-    panels[0].set_ylabel(fill(label(words.measure(summary.target).axis, 60), 30))
+    panels[0].set_ylabel(drawing.wrapped(words.measure(summary.target).axis))
     drawing.legend_above(figure, panels[0], 2)
     return figure
 
 
 def draw_effect(axes: Axes, summary: Summary, curves: Curves, words: Words) -> None:
     measure, is_area = words.measure(summary.target), summary.target.estimand.is_area
-    is_survival_itself = not measure.is_effect and not is_area
-    _band(axes, curves, curves.effect, measure.scale, ACCENT, 100 * is_survival_itself, is_area)
+    is_survival_itself = not measure.is_effect and summary.target.estimand == SURVIVAL
+    _band(
+        axes,
+        curves,
+        curves.effect,
+        measure.scale,
+        ACCENT,
+        (summary.target.design.landmark, 100 * is_survival_itself),
+        is_area,
+    )
     lines = matching(summary.average + summary.other_averages, learner=curves.learner)
     drawing.points_with_intervals(
         axes, column(lines, "horizon"), lines, measure.scale, color=INK, label="adjusted, at a horizon"
@@ -158,33 +170,34 @@ def _trim(axes: Axes, lines: Sequence[Interval], dependable: Sequence[Interval],
 
 
 def _population_title(curves: Curves) -> str:
-    return curves.population.capitalize() + " (in part extrapolated)" * curves.is_extrapolated
+    return fill(curves.population.capitalize() + " (in part extrapolated)" * curves.is_extrapolated, 48)
 
 
 def _band(
-    axes: Axes, curves: Curves, band: Band, scale: float, colour: str, start: float, is_area: bool = False
+    axes: Axes, curves: Curves, band: Band, scale: float, colour: str, start: tuple[float, float], is_area: bool = False
 ) -> None:
-    """A curve from time 0, where it has the value `start`, with its band. An area has no steps."""
+    """A curve from the time and value `start`, with its band. An area has no steps."""
     times, is_stepped = curves.times, curves.is_discrete and not is_area
     estimate, low, high = np.array([band.estimate, band.band_low, band.band_high]) * scale
-    axes.plot([0, *times], [start, *estimate], color=colour, drawstyle="steps-post" if is_stepped else "default")
+    axes.plot(
+        [start[0], *times], [start[1], *estimate], color=colour, drawstyle="steps-post" if is_stepped else "default"
+    )
     axes.fill_between(times, low, high, color=colour, alpha=0.18, linewidth=0, step="post" if is_stepped else None)
 
 
-def _time_axis(axes: Axes, end: float, cohort: Cohort, words: Words, is_first: bool) -> None:
+def _time_axis(axes: Axes, end: float, cohort: Cohort, words: Words, arms: Sequence[int], is_first: bool) -> None:
     """With the numbers at risk under each tick."""
-    ticks = [tick for tick in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, end or 1) if 0 <= tick <= end]
-    axes.set(xticks=ticks, xlabel=label(words.time_axis), xlim=np.array([-0.04, 1.03]) * (end or 1))
+    start, span = cohort.landmark, end - cohort.landmark or 1
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(start, start + span)
+    ticks = [tick for tick in ticks if start <= tick <= end]
+    axes.set(xticks=ticks, xlabel=label(words.time_axis), xlim=start + np.array([-0.04, 1.03]) * span)
     below: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7.5, "annotation_clip": False}
-    for depth, arm in ((-42, 1), (-52, 0)):
-        for tick in ticks:
-            count = f"{np.sum((cohort.treatment == arm) & (cohort.time >= tick)):,}"
-            axes.annotate(
-                count, (tick, 0), (0, depth), ("data", "axes fraction"), ha="center", color=ARM_COLOURS[arm], **below
-            )
-        if is_first:
-            axes.annotate(
-                ARM_NAMES[arm], (0, 0), (-12, depth), "axes fraction", ha="right", color=ARM_COLOURS[arm], **below
-            )
     if is_first:
         axes.annotate("At risk", (0, 0), (-12, -32), "axes fraction", ha="right", **below)
+    for line, arm in enumerate(arms):
+        depth, below["color"] = -42 - 10 * line, ARM_COLOURS[arm]
+        for tick in ticks:
+            count = f"{np.sum((cohort.treatment == arm) & cohort.is_at_risk(tick)):,}"
+            axes.annotate(count, (tick, 0), (0, depth), ("data", "axes fraction"), ha="center", **below)
+        if is_first:
+            axes.annotate(label(words.design.arms[arm], 14), (0, 0), (-12, depth), "axes fraction", ha="right", **below)

@@ -13,6 +13,7 @@ from orthosurv_cli.results.data import DataDescription
 from orthosurv_cli.results.diagnosis import Diagnosis
 from orthosurv_cli.results.evaluation import Evaluation
 from orthosurv_cli.results.fits import EffectDescription, NuisanceDescription
+from orthosurv_cli.results.sensitivity import Sensitivity
 from orthosurv_cli.results.summary import Summary
 from orthosurv_cli.scores.target import Target
 
@@ -53,6 +54,7 @@ class TargetResults:
     summary: Summary | None = None
     evaluation: Evaluation | None = None
     second_stages: dict[str, SecondStage] = field(default_factory=dict)
+    sensitivity: Sensitivity | None = None
 
     @classmethod
     def of(
@@ -64,6 +66,7 @@ class TargetResults:
         diagnosis: Diagnosis | None,
         summary: Summary | None,
         evaluation: Evaluation | None,
+        sensitivity: Sensitivity | None,
         *,
         learner: str | None = None,
         horizon: float | None = None,
@@ -75,7 +78,14 @@ class TargetResults:
         if horizon is None and evaluation:
             horizon = evaluation.scope.horizon
         return cls(
-            target, shown_horizon(horizons, horizon, cohort), learner, diagnosis, summary, evaluation, by_learner
+            target,
+            shown_horizon(horizons, horizon, cohort),
+            learner,
+            diagnosis,
+            summary,
+            evaluation,
+            by_learner,
+            sensitivity,
         )
 
 

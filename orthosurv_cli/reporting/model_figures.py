@@ -1,7 +1,5 @@
 """Figures that judge a second stage: calibration, the TOC curve, loss curves and PEHE."""
 
-from textwrap import fill
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -44,7 +42,7 @@ def draw_calibration(axes: Axes, lines: list[CalibrationGroup], measure: Measure
     if measure.is_effect:
         drawing.reference_line(axes, 0)
     axes.set(xticks=places, xlim=(0.5, len(lines) + 0.5), xlabel=f"Fifth of predicted {measure.noun}, low to high")
-    axes.set_ylabel(fill(label(measure.axis, 60), 30))
+    axes.set_ylabel(drawing.wrapped(measure.axis))
 
 
 def toc(lines: list[TocPoint], measure: Measure) -> Figure:
@@ -59,8 +57,8 @@ def draw_toc(axes: Axes, lines: list[TocPoint], measure: Measure) -> None:
     axes.fill_between(shares, low, high, color=ACCENT, alpha=0.18, linewidth=0)
     axes.plot(shares, estimate, color=ACCENT)
     drawing.reference_line(axes, 0)
-    axes.set(xlim=(0, 100), xlabel=f"Patients with the largest predicted {measure.noun} (%)")
-    axes.set_ylabel(f"Their {measure.noun} less the average\n({label(measure.unit, 30)})")
+    axes.set(xlim=(0, 100), xlabel=f"Patients with the largest predicted {measure.ranked} (%)")
+    axes.set_ylabel(f"Their {measure.ranked} less the average\n({label(measure.unit, 30)})")
 
 
 def loss_curves(curves: pd.DataFrame, constant_loss: float, measure: Measure) -> Figure:

@@ -26,7 +26,7 @@ class Page:
 
 
 def render_page(findings: Findings, title: str | None, time_unit: str | None, *, has_files: bool = True) -> Page:
-    words = Words.of(findings.data.labels, time_unit)
+    words = Words.of(findings.data.labels, findings.data.design, time_unit)
     sources: dict[str, str] = {}
     files: dict[str, bytes] = {}
     with drawing.house_style():
@@ -55,7 +55,7 @@ def render_page(findings: Findings, title: str | None, time_unit: str | None, *,
         version=__version__,
         findings=findings,
         size=size_of(findings.data.rows, findings.cohort.cluster_count),
-        question=answers.question(next(iter(findings.targets), None), words),
+        question=answers.question(findings.targets, words),
         answers={subject: statements for subject, statements in answered.items() if statements},
         assumptions=answers.assumptions(findings),
         warnings=[worded(notice) for notice in joined_by_learner(main)],
@@ -75,21 +75,26 @@ def render_page(findings: Findings, title: str | None, time_unit: str | None, *,
 def _sections(findings: Findings, words: Words) -> Iterator[Section]:
     yield Section("The patients", list(study_sections.patients(findings, words)))
     has_several = len(findings.targets) > 1
-    # Overlap and the arms' curves hardly depend on the target, so the first to have them shows them.
+    # Overlap and the arms' curves hardly depend on the target, so the first to have them for its arms shows them.
+    diagnosed = {own.target.pair: own for own in findings.targets[::-1] if own.diagnosis}
     for results in findings.targets:
-        if results.diagnosis:
+        if results.diagnosis and diagnosed[results.target.pair] is results:
             blocks = study_sections.support(results.diagnosis, results.horizon, words)
             yield Section("What the data can support", list(blocks), words.title(results.target) * has_several)
-            break
-    summarized = next((results for results in findings.targets if results.summary), None)
+    summarized = {(own.target.pair, own.target.estimand.curve): own for own in findings.targets[::-1] if own.summary}
     for results in findings.targets:
-        own = TargetSections(results, findings.cohort, words)
-        yield from own.sections(words.title(results.target) * has_several, shows_curves=results is summarized)
+        shows_curves = summarized.get((results.target.pair, results.target.estimand.curve)) is results
+        yield from TargetSections(results, findings.cohort, words).sections(
+            words.title(results.target) * has_several, shows_curves
+        )
 
 
 def _title(findings: Findings, words: Words) -> str:
     if words.labels:
-        return f"Effect of {words.labels.treatment} on survival"
+        return (
+            f"Effect of {words.labels.treatment} on "
+            f"{'the risk of the event' if words.design.has_competing else 'survival'}"
+        )
     return f"Simulated study: {findings.data.scenario or 'unnamed'}" + "".join(
         f", low {kind} overlap" for kind in findings.data.low_overlap or []
     )

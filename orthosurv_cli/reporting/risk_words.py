@@ -1,16 +1,27 @@
 """Each arm's risk, the ratio and the number needed to treat, as a clinician reads them."""
 
 import math
+from dataclasses import replace
 
-from orthosurv_cli.reporting.numbers import with_interval
+from orthosurv_cli.reporting.numbers import p_value, with_interval
+from orthosurv_cli.reporting.words import Words, minus
 from orthosurv_cli.results.estimates import Interval
-from orthosurv_cli.results.summary import NumberNeeded, Risks
+from orthosurv_cli.results.summary import Average, NumberNeeded, Risks
+from orthosurv_cli.scores.estimands import estimand_of
+
+
+def subject(line: Risks, words: Words) -> str:
+    """What a table of such lines holds."""
+    event = words.kind(estimand_of(line.estimand).cause)
+    subjects = {"risk": f"Risk of {event} by the horizon", "time lost": f"Mean time lost to {event} in each arm"}
+    return subjects.get(line.measure, "Restricted mean in each arm")
 
 
 def header(line: Risks) -> list[str]:
+    arms = line.contrast or ["treated", "control"]
     if line.number_needed_to_treat is None:
-        return ["treated", "control", "difference", "ratio"]
-    return ["treated (%)", "control (%)", "difference", "risk ratio", "number needed to treat"]
+        return [*arms, "difference", "ratio"]
+    return [*(f"{arm} (%)" for arm in arms), "difference", "risk ratio", "number needed to treat"]
 
 
 def cells(line: Risks) -> list[str]:
@@ -18,6 +29,14 @@ def cells(line: Risks) -> list[str]:
     arms = [with_interval(arm, scale, sign=False) for arm in (line.treated, line.control)]
     needed = [number_needed(line.number_needed_to_treat)] if line.number_needed_to_treat else []
     return [*arms, with_interval(line.difference, scale), ratio(line.ratio), *needed]
+
+
+def simultaneous(line: Average, scale: float = 1.0) -> str:
+    """The interval and the test that allow for the number of comparisons; empty where there is just one."""
+    if not (line.simultaneous and line.has_interval):
+        return ""
+    wider = replace(line, ci_low=line.simultaneous.ci_low, ci_high=line.simultaneous.ci_high)
+    return f"{minus(with_interval(wider, scale)).partition(' ')[2].strip('()')}, {p_value(line.simultaneous.p_value)}"
 
 
 def ratio(line: Interval) -> str:

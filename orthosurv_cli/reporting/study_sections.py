@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
+from orthosurv_cli.cohort.overview import counts_of
+from orthosurv_cli.inference.overlap.chances import kinds_of
 from orthosurv_cli.reporting import effect_figures, support_figures
 from orthosurv_cli.reporting.blocks import Block, Picture, Table
 from orthosurv_cli.reporting.findings import Findings, matching
-from orthosurv_cli.reporting.words import Words, listed, noun_of_rows
+from orthosurv_cli.reporting.words import Words, listed, minus, noun_of_rows, roles_of, unadjusted_name
 from orthosurv_cli.results.diagnosis import Diagnosis
+from orthosurv_cli.scores.target import Target
 
 _MODELS = {
     "auto": "a blend of additive regression, boosted trees and a neural network, weighted by held-out likelihood",
@@ -24,20 +25,26 @@ _MODELS = {
 
 def patients(findings: Findings, words: Words) -> Iterator[Block]:
     cohort, data = findings.cohort, findings.data
-    rows = []
-    for arm in (1, 0):
-        time, event = (values[cohort.treatment == arm] for values in (cohort.time, cohort.event))
-        followed = [f"{value:,.6g}" for value in np.quantile(time, [0.5, 1])] if len(time) else ["–", "–"]
-        rows.append([words.arm(arm), f"{len(time):,}", f"{event.sum():,}", f"{(~event).sum():,}", *followed])
-    header = [
-        "Arm",
-        noun_of_rows(cohort.cluster_count).capitalize(),
-        "Events",
-        "Censored",
-        "Median time",
-        "Longest time",
+    arms = [*range(1, cohort.arm_count), 0]
+    counts = [counts_of(cohort, cohort.treatment == arm) for arm in arms]
+    columns: dict[str, list[int | None]] = {
+        noun_of_rows(cohort.cluster_count).capitalize(): [line.rows for line in counts],
+        "Entered late": [line.late_entries for line in counts],
+        "Events": [line.events for line in counts],
+        "Competing events": [line.competing_events for line in counts],
+        "Censored": [line.censorings for line in counts],
+    }
+    rows = [
+        [
+            words.arm(arm),
+            *("" if own[at] is None else f"{own[at]:,}" for own in columns.values()),
+            *(minus(f"{time:,.6g}".replace("nan", "-")) for time in (line.follow_up.median, line.follow_up.max)),
+        ]
+        for at, (arm, line) in enumerate(zip(arms, counts, strict=True))
     ]
-    yield Table("The arms, over all of follow-up.", header, rows, slice(1, None))
+    yield Table(
+        "The arms, over all of follow-up.", ["Arm", *columns, "Median time", "Longest time"], rows, slice(1, None)
+    )
     names = [covariate.name for covariate in data.covariates]
     sentences = [f"Covariates: {listed(names, 40)}." if names else "There are no covariates."]
     left_out, labels = data.left_out, data.labels
@@ -49,6 +56,8 @@ def patients(findings: Findings, words: Words) -> Iterator[Block]:
         sentences.append(f"Import left out {sum(others.values()):,} rows of other arms ({listed(list(others))}).")
     if left_out and (invalid := left_out.invalid_rows):
         sentences.append(f"Import left out {invalid:,} rows with missing or invalid values.")
+    if left_out and (ended := left_out.before_landmark):
+        sentences.append(f"Import left out {ended:,} rows that ended by the landmark, {words.time(cohort.landmark)}.")
     if labels and (weight := labels.weight):
         sentences.append(f"Estimates use the sampling weights in {weight}; counts do not.")
     if labels and cohort.cluster_count:
@@ -56,7 +65,8 @@ def patients(findings: Findings, words: Words) -> Iterator[Block]:
     yield " ".join(sentences)
     if not any(results.summary for results in findings.targets):
         caption = "Unadjusted: a gap between the arms may reflect who was treated, not what treatment did."
-        yield Picture("kaplan-meier", "Kaplan-Meier curves", caption, effect_figures.kaplan_meier(cohort, words))
+        title = f"{unadjusted_name(Target.of(design=data.design))} curves"
+        yield Picture("kaplan-meier", title, caption, effect_figures.kaplan_meier(cohort, words))
 
 
 def support(diagnosis: Diagnosis, shown_horizon: float, words: Words) -> Iterator[Block]:
@@ -70,10 +80,18 @@ def support(diagnosis: Diagnosis, shown_horizon: float, words: Words) -> Iterato
         f"{diagnosis.last_supported_reason}. The recommended weighting is {best.learner}, which describes "
         f"{best.population}: {best.reason}."
     )
+    target = diagnosis.target
+    prefix = "arm{}-vs-arm{}-".format(*target.pair) * (target.pair != (1, 0) or target.design.has_several_arms)
+    left = (
+        "all patients by their chance of each arm"
+        if target.design.has_several_arms
+        else "each arm's own patients by their chance of treatment"
+    )
+    middle = "of being under observation when events happen, and " * target.design.has_entry
     yield Picture(
-        "overlap",
+        f"{prefix}overlap",
         "Overlap",
-        "Left: each arm's own patients by their chance of treatment. Middle and right: all patients by their chance of "
+        f"Left: {left}. Middle and right: all patients by their chance {middle}of "
         f"reaching {when} under each arm. Chances under {chance:.0%} are shaded; where many patients lie there, the "
         "answer for them is extrapolated.",
         support_figures.overlap(diagnosis, shown_horizon, words),
@@ -92,9 +110,10 @@ def support(diagnosis: Diagnosis, shown_horizon: float, words: Words) -> Iterato
         )
     yield Table(
         f"Patients with a chance under {chance:.0%} (poor where they are {share:.0%} or more); events so far and "
-        f"numbers at risk, treated / control; and the effective sample size of the {best.learner} weights (in "
+        f"numbers at risk, {' / '.join(roles_of(target))}; and the effective sample size of the {best.learner} "
+        "weights (in "
         "brackets, of their scores, which can rest on fewer patients).",
-        ["Horizon", "Treatment", "Censoring", "Survival", "Events", "At risk", "Effective size"],
+        ["Horizon", *map(str.capitalize, kinds_of(target)), "Events", "At risk", "Effective size"],
         rows,
         slice(None),
     )
@@ -104,9 +123,9 @@ def support(diagnosis: Diagnosis, shown_horizon: float, words: Words) -> Iterato
             "Weighting should bring the arms' covariates together, into the shaded band. Inverse-propensity weights "
             "describe all patients, and overlap weights those who could get either treatment."
         ) + f" The {most} largest of {terms} differences are shown." * (terms > most)
-        yield Picture("balance", "Covariate balance", caption, support_figures.balance(diagnosis))
+        yield Picture(f"{prefix}balance", "Covariate balance", caption, support_figures.balance(diagnosis))
     yield Picture(
-        "nuisance-calibration",
+        f"{prefix}nuisance-calibration",
         "Calibration of the adjustment models",
         "Patients are grouped by held-out predicted risk. Points on the line mean that treatments, events and "
         "censorings were as frequent as predicted. Bars are 95% intervals.",
@@ -121,6 +140,11 @@ def methods(findings: Findings) -> Iterator[str]:
     subject = "The chance of treatment was known. The" if is_known else "The chance of treatment and the"
     source = _MODELS.get(nuisance.model, nuisance.model)
     sentences = [f"{subject} hazards of the event and of censoring, in {nuisance.time} time, come from {source}."]
+    design = findings.data.design
+    if design.has_competing:
+        sentences.append("The hazard is that of either event, and one more model gives the share of each kind.")
+    if design.has_entry:
+        sentences.append("Patients count as at risk only after entry, whose hazard has a model of its own.")
     if not nuisance.cross_fitted:
         sentences.append("They were fitted on one 60/40 split, which allows no intervals.")
     elif nuisance.model not in ("oracle", "supplied"):
@@ -135,4 +159,6 @@ def methods(findings: Findings) -> Iterator[str]:
         "are weighted means of the scores, and a second stage regresses the scores on the covariates. A learner is a "
         "choice of weights: DR counts everybody equally; T, C and S favour patients with good treatment, censoring "
         "and survival overlap; IV favours those whose effect is known most precisely."
+        + " Under delayed entry, E favours those likely to be at risk throughout, in place of C." * design.has_entry
+        + " All contrasts share one fit and one population, so they add up." * design.has_several_arms
     )

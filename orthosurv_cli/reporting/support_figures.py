@@ -5,18 +5,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
+from orthosurv_cli.inference.overlap.chances import kinds_of
 from orthosurv_cli.reporting import drawing
 from orthosurv_cli.reporting.drawing import ACCENT, ALERT, ARM_COLOURS, INK, MUTED, canvas, column, label
-from orthosurv_cli.reporting.words import Words
+from orthosurv_cli.reporting.words import Words, roles_of
 from orthosurv_cli.results.diagnosis import Diagnosis
 
 MOST_BALANCE_TERMS = 20
-_CHANCES = {"treatment": "being treated", "censoring": "staying uncensored", "survival": "staying event-free"}
+_CHANCES = {
+    "treatment": "being treated",
+    "censoring": "staying uncensored",
+    "entry": "being observed",
+    "survival": "staying event-free",
+}
 
 
 def overlap(diagnosis: Diagnosis, horizon: float, words: Words) -> Figure:
     figure, panels = canvas(2.6, 3)
-    for axes, kind in zip(panels, _CHANCES, strict=True):
+    for axes, kind in zip(panels, kinds_of(diagnosis.target), strict=True):
         draw_overlap(axes, diagnosis, kind, horizon, words)
     panels[0].set_ylabel("Patients (%)")
     drawing.legend_above(figure, panels[0], 2)
@@ -25,13 +31,17 @@ def overlap(diagnosis: Diagnosis, horizon: float, words: Words) -> Figure:
 
 def draw_overlap(axes: Axes, diagnosis: Diagnosis, kind: str, horizon: float, words: Words) -> None:
     (line,) = (line for line in diagnosis.histograms if line.kind == kind and line.horizon in (None, horizon))
-    low = diagnosis.thresholds.chance
-    for arm, shares in ((1, 100 * np.array(line.treated)), (0, -100 * np.array(line.control))):
+    low, target = diagnosis.thresholds.chance, diagnosis.target
+    is_of_own_arm = kind == "treatment" and target.whole.names_its_arms
+    for arm, shares in zip(target.pair, (100 * np.array(line.treated), -100 * np.array(line.control)), strict=True):
         axes.stairs(shares, line.edges, fill=True, color=ARM_COLOURS[arm], label=label(words.arm(arm)))
-    for start in (0, 1 - low) if kind == "treatment" else (0,):
+    for start in (0, 1 - low) if kind == "treatment" and not target.design.has_several_arms else (0,):
         axes.axvspan(start, start + low, color=ALERT, alpha=0.1, linewidth=0, zorder=0)
     axes.axhline(0, color="white", linewidth=0.6)
-    axes.set(title=kind.capitalize(), xlabel=f"Chance of {_CHANCES[kind]}", xlim=(0, 1))
+    chance = _CHANCES[kind]
+    if is_of_own_arm:
+        chance = "getting that arm" if target.design.has_several_arms else "getting the control"
+    axes.set(title=kind.capitalize(), xlabel=f"Chance of {chance}", xlim=(0, 1))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):g}"))
 
@@ -52,7 +62,10 @@ def draw_balance(axes: Axes, diagnosis: Diagnosis) -> None:
     axes.plot(column(lines, "after"), places, "s", color=MUTED, label="inverse-propensity weights")
     axes.plot(column(lines, "after_overlap"), places, "D", color=ACCENT, markersize=4, label="overlap weights")
     axes.set_yticks(places, [label(line.term) for line in lines])
-    axes.set(xlabel="Treated minus control, in standard deviations", ylim=(len(lines) - 0.4, -0.6))
+    axes.set(
+        xlabel=label(f"{' minus '.join(roles_of(diagnosis.target))}, in standard deviations", 80),
+        ylim=(len(lines) - 0.4, -0.6),
+    )
     axes.grid(axis="y", linewidth=0.3)
 
 

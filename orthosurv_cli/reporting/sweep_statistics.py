@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from orthosurv_cli.scores.estimands import estimand_of
 from orthosurv_cli.scores.target import PAPER_LEARNERS
 
 OVERLAP = "low-overlap"
@@ -109,9 +110,14 @@ def learners_of(frame: pd.DataFrame) -> list[str]:
     return sorted(names, key=order.index)
 
 
+def is_probability(estimand: str) -> bool:
+    """By a target's name."""
+    return not estimand_of(estimand).is_area
+
+
 def pehe_unit(estimand: str) -> tuple[float, str]:
     """A restricted mean is in the user's own units, so its error is not rescaled."""
-    return (1e-4, "PEHE × 1e-4") if estimand.startswith("survival") else (1.0, "PEHE")
+    return (1e-4, "PEHE × 1e-4") if is_probability(estimand) else (1.0, "PEHE")
 
 
 def _union(texts: pd.Series) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from orthosurv_cli.reporting.numbers import UNKNOWN, decimals
 from orthosurv_cli.reporting.sweep_formats import Table
-from orthosurv_cli.reporting.sweep_statistics import Statistics, learners_of, panels, pehe_unit
+from orthosurv_cli.reporting.sweep_statistics import Statistics, is_probability, learners_of, panels, pehe_unit
 
 
 def pehe_tables(statistics: Statistics) -> list[Table]:
@@ -28,7 +28,7 @@ def effect_tables(statistics: Statistics) -> list[Table]:
     tables = []
     for estimand, about, lines in panels(statistics.effects, statistics.axes):
         title = f"Mean estimate of {about} in the test rows: {_spread(statistics.seeds)}"
-        show = partial(_mean_and_sd, seeds=statistics.seeds, places=4 if estimand.startswith("survival") else None)
+        show = partial(_mean_and_sd, seeds=statistics.seeds, places=4 if is_probability(estimand) else None)
         tables.append(_table(title, lines, "horizon", show))
     return tables
 

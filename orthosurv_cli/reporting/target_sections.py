@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from matplotlib.figure import Figure
 
 from orthosurv_cli.cohort.cohort import Cohort
-from orthosurv_cli.reporting import effect_figures, model_figures, risk_words
-from orthosurv_cli.reporting.answers import judged_population, rule_in_words
+from orthosurv_cli.inference.overlap.chances import kinds_of
+from orthosurv_cli.reporting import effect_figures, model_figures, risk_words, sensitivity_section
+from orthosurv_cli.reporting.answers import advice_in_short, blanket_rules, judged_population, rule_in_words
 from orthosurv_cli.reporting.blocks import Block, Listing, Picture, Section, Table
 from orthosurv_cli.reporting.findings import TargetResults, matching
 from orthosurv_cli.reporting.numbers import p_value, with_interval
-from orthosurv_cli.reporting.words import Words, groups_tested, listed, minus
+from orthosurv_cli.reporting.sensitivity_words import Told
+from orthosurv_cli.reporting.words import Words, groups_tested, listed, minus, roles_of
 from orthosurv_cli.results.evaluation import Evaluation
 from orthosurv_cli.results.summary import Average, Importance, ProjectionTerm
 
@@ -27,6 +29,7 @@ class TargetSections:
         noun = self._measure.noun
         parts = {
             f"The average {noun}": self._average(shows_curves),
+            "If the assumptions are wrong": self._sensitivity(),
             "Subgroups": self._subgroups(),
             f"Does the {noun} vary between patients?": self._variation(),
             "Whom to treat": self._rule(),
@@ -49,25 +52,34 @@ class TargetSections:
                 f"{line.population.capitalize()} ({line.learner})",
                 f"{line.horizon:,.12g}",
                 measure.interval(line),
+                risk_words.simultaneous(line, measure.scale),
                 measure.number(raw[line.horizon]),
                 _doubts(line),
             ]
             for line in lines
         ]
-        header = ["Population", "Horizon", "Adjusted (95% CI)", "Unadjusted", "Cautions"]
-        caption = f"{measure.axis}{', treated minus control' * measure.is_effect}. Unadjusted is for the raw arms."
-        yield Table(caption, header, rows, slice(1, 4))
-        if summary.risks:
-            first = summary.risks[0]
-            what = (
-                "Risk of the event by each horizon"
-                if first.number_needed_to_treat
-                else f"Restricted means, in {measure.unit}"
-            )
+        header = [
+            "Population",
+            "Horizon",
+            "Adjusted (95% CI)",
+            "Allowing for all comparisons",
+            "Unadjusted",
+            "Cautions",
+        ]
+        order = " minus ".join(roles_of(summary.target))
+        caption = f"{measure.axis}{f', {order}' * measure.is_effect}. Unadjusted is for the raw arms."
+        yield Table(caption, header, rows, slice(1, 5))
+        for own in filter(None, (summary.risks, summary.competing)):
+            first, unit = own[0], f", in {measure.unit}" * summary.target.estimand.is_area
+            titles = risk_words.header(first)
             yield Table(
-                f"{what}, among {first.population}, with 95% intervals. The difference is treated minus control.",
-                ["Horizon", *(name.capitalize() for name in risk_words.header(first))],
-                [[f"{line.horizon:,.12g}", *map(minus, risk_words.cells(line))] for line in summary.risks],
+                f"{risk_words.subject(first, self._words)}{unit}, among {first.population}, with 95% intervals. "
+                f"The difference is {order}.",
+                [
+                    "Horizon",
+                    *(name if first.contrast and at < 2 else name.capitalize() for at, name in enumerate(titles)),
+                ],
+                [[f"{line.horizon:,.12g}", *map(minus, risk_words.cells(line))] for line in own],
                 slice(None),
             )
         bands = "Bands are simultaneous: with 95% confidence each holds its whole curve."
@@ -75,22 +87,34 @@ class TargetSections:
             own.low_censoring_overlap_from for own in summary.leading_curves[:1] if own.low_censoring_overlap_from
         ]:
             bands += (
-                f" From {self._words.time(thin[0])} on, censoring overlap is poor and they are in part extrapolated."
+                f" From {self._words.time(thin[0])} on, {kinds_of(summary.target)[1]} overlap is poor and they are in "
+                "part extrapolated."
             )
         if shows_curves:
             yield Picture(
-                "curves",
-                "Adjusted survival curves",
+                f"{summary.target.name}-curves"
+                if summary.target.estimand.cause
+                or summary.target.design.has_several_arms
+                or summary.target.pair != (1, 0)
+                else "curves",
+                "Adjusted cumulative incidence" if summary.target.estimand.cause else "Adjusted survival curves",
                 "Solid lines show what would happen if the whole population were in that arm, and dashed lines what "
                 f"happened in the arms as they were. {bands}",
                 effect_figures.adjusted_curves(summary, self._cohort, self._words),
             )
+        side, target = "Below" if measure.is_reduction else "Above", summary.target
+        delays = f"{side} zero, {self._words.comparison(target)} delays {self._words.kind(target.estimand.cause)}. "
         yield self._picture(
             "over-time",
             f"The {measure.noun} over time",
-            "Above zero, treatment delays the event. " * measure.is_effect + f"{bands} Bars are for one horizon each.",
+            delays * measure.is_effect + f"{bands} Bars are for one horizon each.",
             effect_figures.effect_over_time(summary, self._words),
         )
+
+    def _sensitivity(self) -> Iterator[Block]:
+        results = self._results
+        for told in Told.each(results.sensitivity, self._words, results.horizon)[:1] if results.sensitivity else ():
+            yield from sensitivity_section.blocks(told)
 
     def _subgroups(self) -> Iterator[Block]:
         results, measure = self._results, self._measure
@@ -186,7 +210,7 @@ class TargetSections:
             yield self._picture(
                 "toc",
                 "TOC curve",
-                f"{about} Above zero, those ranked first do have the larger {measure.noun}. Pointwise 95% band.",
+                f"{about} Above zero, those ranked first do have the larger {measure.ranked}. Pointwise 95% band.",
                 model_figures.toc(matching(evaluation.toc, **keys), measure),
             )
         rows = [
@@ -216,9 +240,10 @@ class TargetSections:
             return
         measure = self._measure
         for rule in matching(evaluation.rules, horizon=self._results.horizon):
-            outcome = self._words.outcome(self._results.target, rule.horizon)
+            outcome = self._words.outcome(evaluation.target.estimand, self._words.time(rule.horizon))
             yield (
-                f"{rule_in_words(rule)} This is about {outcome} alone. It takes the event to be bad, and weighs no "
+                f"{rule_in_words(rule, evaluation.target)} This is about {outcome} alone. It takes the event to be "
+                "bad, and weighs no "
                 "cost or side effect."
             )
             if rule.is_trivial:
@@ -230,7 +255,7 @@ class TargetSections:
             rows = [
                 [
                     leaf.who,
-                    leaf.advice,
+                    advice_in_short(leaf, evaluation.target),
                     f"{leaf.share_of_rows:.0%}",
                     "" if leaf.why_none == "no_support" else measure.interval(leaf),
                 ]
@@ -240,9 +265,10 @@ class TargetSections:
             yield Table(f"The rule. Effects are in {measure.unit}.", header, rows, slice(2, None))
             if not rule.is_all_advised:
                 continue
+            everybody, nobody = blanket_rules(evaluation.target)
             comparisons = {
-                "against_none": "The rule, against treating none",
-                "against_all": "The rule, against treating all",
+                "against_none": f"The rule, against {nobody}",
+                "against_all": f"The rule, against {everybody}",
             }
             rows = [[name, measure.difference(getattr(rule, key))] for key, name in comparisons.items()]
             yield Table(

@@ -8,6 +8,8 @@ from orthosurv_cli.reporting.numbers import with_interval
 from orthosurv_cli.results.data import Labels
 from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.summary import SubgroupTest
+from orthosurv_cli.scores.design import PLAIN, Design
+from orthosurv_cli.scores.estimands import COMPETING, EVENT, Estimand
 from orthosurv_cli.scores.target import Target
 
 
@@ -16,27 +18,41 @@ class Words:
     """A simulation has no `labels`."""
 
     labels: Labels | None
+    design: Design
     time_unit: str | None
 
     @classmethod
-    def of(cls, labels: Labels | None, time_unit: str | None = None) -> "Words":
-        return cls(labels, time_unit or (labels.time_unit if labels else None))
+    def of(cls, labels: Labels | None, design: Design = PLAIN, time_unit: str | None = None) -> "Words":
+        return cls(labels, design, time_unit or (labels.time_unit if labels else None))
 
     def arm(self, arm: int) -> str:
         """Such as `treated (hormon = 1)`."""
+        if self.design.has_several_arms:
+            return self.value(arm)
         return f"{ARM_NAMES[arm]} ({self.value(arm)})" if self.labels else ARM_NAMES[arm]
 
     def value(self, arm: int) -> str:
-        if not self.labels:
-            return ("the control", "the treatment")[arm]
-        return f"{self.labels.treatment} = {self.labels.treated if arm else self.labels.control}"
+        if self.labels:
+            return f"{self.labels.treatment} = {self.labels.arm_labels[arm]}"
+        return f"arm {arm}" if self.design.has_several_arms else ("the control", "the treatment")[arm]
 
-    @property
-    def event(self) -> str:
-        if not self.labels:
-            return "the event"
-        values = " or ".join(self.labels.event_values)
-        return f"the event ({self.labels.event}{' = ' if values else ''}{values})"
+    def comparison(self, target: Target) -> str:
+        """As the subject of a verb."""
+        return "{}, compared with {},".format(*map(self.value, target.pair)) if target.names_its_arms else "treatment"
+
+    def event(self, cause: int | None = EVENT) -> str:
+        """With the codes that mark it."""
+        labels, name = self.labels, self.kind(cause)
+        if not labels:
+            return name
+        own, competing = labels.event_values, labels.competing_values or []
+        values = " or ".join(own if cause == EVENT else competing if cause else own + competing)
+        return f"{name} ({labels.event}{' = ' if values else ''}{values})"
+
+    def kind(self, cause: int | None) -> str:
+        if cause == COMPETING:
+            return "the competing event"
+        return "either event" if cause is None and self.design.has_competing else "the event"
 
     @property
     def time_axis(self) -> str:
@@ -49,24 +65,45 @@ class Words:
             return f"{time:,.12g} {self.time_unit.removesuffix('s') if time == 1 else self.time_unit}"
         return f"{self.labels.time} = {time:,.12g}" if self.labels else f"time {time:,.12g}"
 
-    def outcome(self, target: Target, horizon: float) -> str:
-        if target.estimand.is_area:
-            return f"the mean event-free time up to {self.time(horizon)}"
-        return f"the chance of being event-free at {self.time(horizon)}"
+    def outcome(self, estimand: Estimand, when: str, *, with_codes: bool = False) -> str:
+        event = self.event(estimand.cause) if with_codes else self.kind(estimand.cause)
+        span = f"from {self.time(self.design.landmark)} " * bool(self.design.landmark) + f"up to {when}"
+        if estimand.cause:
+            return f"the mean time lost to {event} {span}" if estimand.is_area else f"the risk of {event} by {when}"
+        if with_codes or self.design.has_competing:
+            return (
+                f"the mean time free of {event} {span}"
+                if estimand.is_area
+                else f"the chance of being free of {event} at {when}"
+            )
+        return f"the mean event-free time {span}" if estimand.is_area else f"the chance of being event-free at {when}"
 
     def title(self, target: Target) -> str:
-        name = "restricted mean survival time" if target.estimand.is_area else "survival"
-        title = f"Effect on {name}" if target.arm is None else f"{name.capitalize()} under {self.value(target.arm)}"
+        name = self._name(target.estimand)
+        if target.arm is not None:
+            title = f"{name.capitalize()} under {self.value(target.arm)}"
+        else:
+            title = (
+                f"Effect on {name}" + ": {} against {}".format(*map(self.value, target.pair)) * target.names_its_arms
+            )
         return title + (f", given {', '.join(target.given)}" if target.given else "")
 
     def measure(self, target: Target) -> "Measure":
-        noun = "effect" if target.arm is None else "value"
-        if target.estimand.is_area:
+        estimand, noun = target.estimand, "effect" if target.arm is None else "value"
+        name = self._name(estimand) if estimand.cause or not estimand.is_area else "restricted mean"
+        name = f"Difference in {name}" if target.arm is None else name.capitalize()
+        if estimand.is_area:
             unit = self.time_unit or (f"units of {self.labels.time}" if self.labels else "units of time")
-            name = "Restricted mean" if target.arm is not None else "Difference in restricted mean"
-            return Measure(1.0, unit, f"{name} ({unit})", noun)
-        axis = "Difference in survival (percentage points)" if target.arm is None else "Survival (%)"
-        return Measure(100.0, "percentage points", axis, noun)
+            return Measure(1.0, unit, f"{name} ({unit})", noun, target.ranking_sign < 0)
+        axis = f"{name} ({'percentage points' if target.arm is None else '%'})"
+        return Measure(100.0, "percentage points", axis, noun, target.ranking_sign < 0)
+
+    def curve_axis(self, estimand: Estimand) -> str:
+        return f"{estimand.curve.noun.capitalize()} (%)" if estimand.cause else "Event-free (%)"
+
+    def _name(self, estimand: Estimand) -> str:
+        name = estimand.noun.removesuffix(" probability")
+        return name.replace("survival", "event-free survival") if self.design.has_competing else name
 
 
 @dataclass(frozen=True)
@@ -75,6 +112,17 @@ class Measure:
     unit: str  # of a difference
     axis: str
     noun: str  # `effect` for a difference between the arms, else `value`
+    is_reduction: bool = False  # whether a benefit is below zero
+
+    @property
+    def suffix(self) -> str:
+        """What follows a number."""
+        return "%" if self.scale == 100 and not self.is_effect else f" {self.unit}"
+
+    @property
+    def ranked(self) -> str:
+        """What patients are ranked by."""
+        return "reduction" if self.is_reduction else self.noun
 
     @property
     def is_effect(self) -> bool:
@@ -127,3 +175,12 @@ def suspicion(suspects: list[str]) -> str:
         f"{listed(suspects)} may have been measured after treatment started. If so, the estimate can be far off: "
         f"run the study again without {them}."
     )
+
+
+def unadjusted_name(target: Target) -> str:
+    return "Aalen-Johansen" if target.estimand.cause and target.design.has_competing else "Kaplan-Meier"
+
+
+def roles_of(target: Target) -> list[str]:
+    """What its two arms are called in a heading, the treated one first."""
+    return [target.design.arms[arm] for arm in target.pair]

@@ -13,6 +13,9 @@ DOUBTS = {
     "after_treatment": "a covariate may have been measured after treatment started, which would bias the estimate",
     "treatment_overlap": "treatment overlap is poor, so the estimate is in part extrapolated",
     "censoring_overlap": "censoring overlap is poor, so the estimate is in part extrapolated",
+    "entry_overlap": "entry overlap is poor, so the estimate is in part extrapolated",
+    "few_early": "an arm had few or none at risk early on, so the estimate is rough; a landmark would leave that "
+    "time out",
     "floored": f"over {MANY_FLOORED:.0%} of the weight is on rows that meet the floor on chances, which can bias it",
     "few_events": f"an arm has had fewer than {FEW_EVENTS} events, so the interval can be too narrow",
     "few_at_risk": f"an arm has fewer than {FEW_AT_RISK} still at risk, so the interval can be too narrow",
@@ -22,4 +25,5 @@ DOUBTS = {
     "dominated": "one patient or cluster makes up most of the variance, so the interval is rough",
     "out_of_range": "the estimate lies outside the possible range, a sign of extreme weights or too little data",
 }
+OF_OVERLAP = ("treatment_overlap", "censoring_overlap", "entry_overlap")
 CAVEATS = NO_INTERVAL | DOUBTS

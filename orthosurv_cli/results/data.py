@@ -5,6 +5,7 @@ from typing import Literal
 
 from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.results.records import Record, optional
+from orthosurv_cli.scores.design import PLAIN, Design
 
 # The notices that a covariate looks like an outcome, each with its sign in short.
 AFTER_TREATMENT = {
@@ -73,6 +74,14 @@ class Labels(Record):
     censored: str | None = None
     propensity: str | float | None = None  # a column, or the known constant
     randomized: bool = False
+    competing_values: list[str] | None = optional()
+    entry: str | None = optional()
+    arms: list[str] | None = optional()  # where there are more than two, the control first
+    arm_codes: list[str] | None = optional()  # theirs, where the file has both codes and labels
+
+    @property
+    def arm_labels(self) -> list[str]:
+        return self.arms or [self.control, self.treated]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +92,7 @@ class LeftOut(Record):
     invalid: dict[str, int]  # fault to rows; a row may have several
     covariates: dict[str, str]  # name to reason
     not_selected: dict[str, int] | None = optional()  # each condition, with the rows that fail it
+    before_landmark: int | None = optional()  # rows whose follow-up had ended by then
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +103,7 @@ class DataDescription(Record):
     rare_levels: dict[str, list[str]]
     usual_ranges: dict[str, list[float]] | None = optional()  # of each number whose other values are rare
     notices: list[Notice] = field(default_factory=list)
+    design: Design = PLAIN
     # Of an imported study:
     source: Source | None = optional()
     labels: Labels | None = optional()

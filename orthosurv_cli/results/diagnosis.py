@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.results.data import Labels
 from orthosurv_cli.results.estimates import Keyed, SampleSizes
-from orthosurv_cli.results.records import Record
+from orthosurv_cli.results.records import Record, optional
 from orthosurv_cli.results.summary import Recommendation
 from orthosurv_cli.scores.target import Target
 
@@ -14,7 +14,7 @@ from orthosurv_cli.scores.target import Target
 class Overlap(Record):
     """How patients' chances of one kind are spread, in the arm where each is lower."""
 
-    kind: str  # treatment, censoring or survival
+    kind: str  # treatment, censoring (or, with delayed entry, entry) or survival
     horizon: float
     minimum: float
     fifth_percentile: float
@@ -65,6 +65,7 @@ class FollowUp(Record):
     name: str
     rows: int
     events: int
+    competing_events: int | None = optional()
     censored: int
     at_risk: int
 

@@ -15,6 +15,7 @@ REASONS = {
     "no_support": "the data hold too few such patients in one of the arms",
     "no_evidence": "the data do not show whether treatment helps",
     "few_events": "there are too few events or clusters to trust the interval",
+    "competing_event": "fewer events of one kind may be offset by more of the other",
     "points_other_way": "the effect varies, and there it may go the other way",
     "earlier_release": "an earlier release made this rule without checking its support; evaluate it again",
     "after_treatment": "a covariate may have been measured after treatment started",

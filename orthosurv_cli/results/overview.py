@@ -21,6 +21,8 @@ class Counts(Record):
     events: int
     censorings: int
     follow_up: Times
+    competing_events: int | None = optional()  # not counted in `events`
+    late_entries: int | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +49,8 @@ class Overview(Counts):
     labels: Labels
     left_out: LeftOut
     read_as_missing: list[MissingCode]
-    arms: list[ArmCounts]  # treated first
+    arms: list[ArmCounts]  # the control last
+    landmark: float | None = optional()
     clusters: int | None
     covariates: list[CovariateValues]
     notices: list[Notice]

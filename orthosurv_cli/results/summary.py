@@ -12,6 +12,16 @@ from orthosurv_cli.scores.target import Target
 
 
 @dataclass(frozen=True, kw_only=True)
+class Simultaneous(Record):
+    """An interval and a p-value that allow for the number of comparisons between several arms."""
+
+    comparisons: int
+    ci_low: float
+    ci_high: float
+    p_value: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Average(SampleSizes, Interval, Keyed):
     p_value: float  # against no effect; NaN for one arm's value
     implied_std_error: float  # by the nuisances, rather than by the sample
@@ -19,6 +29,8 @@ class Average(SampleSizes, Interval, Keyed):
     weighting: str  # the learner itself, or what `auto` stands for
     population: str
     caveats: list[str]
+    contrast: list[str] | None = optional()  # the first arm less the second, unless it is treated less control
+    simultaneous: Simultaneous | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +45,7 @@ class NumberNeeded(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Risks(Keyed):
-    """Of the event by the horizon, in one population; or else the restricted means. Treated comes before control."""
+    """Of the event by the horizon, in one population; or else the mean times. Treated comes before control."""
 
     population: str
     measure: str
@@ -43,6 +55,7 @@ class Risks(Keyed):
     ratio: Interval
     number_needed_to_treat: NumberNeeded | None
     caveats: list[str]
+    contrast: list[str] | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +108,7 @@ class Importance(Keyed):
 
 @dataclass(frozen=True, kw_only=True)
 class Unadjusted(Record):
-    """From the arms' Kaplan-Meier curves."""
+    """From the arms' Kaplan-Meier curves, or for one kind of event their Aalen-Johansen curves."""
 
     horizon: float
     estimate: float
@@ -106,7 +119,12 @@ class Unadjusted(Record):
 @dataclass(frozen=True, kw_only=True)
 class StepCurve(Record):
     times: list[float]
-    survival: list[float]
+    survival: list[float] | None = optional()
+    incidence: list[float] | None = optional()
+
+    @property
+    def values(self) -> list[float]:
+        return self.survival or self.incidence or []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,7 +153,7 @@ class Curves(Record):
     low_censoring_overlap_from: float | None
     is_discrete: bool
     times: list[float]
-    control: ArmCurve
+    control: ArmCurve  # of survival; or, where the estimand is about one kind of event, of its cumulative incidence
     treated: ArmCurve
     effect: Band
 
@@ -151,6 +169,7 @@ class Recommendation(Record):
 class Summary(Record):
     headline: Average  # the answer, at the horizon that is shown in detail
     risks: list[Risks] = field(default_factory=list)  # in its population, at each horizon
+    competing: list[Risks] = field(default_factory=list)  # the same, of the other kind of event
     suspects: list[str] = field(default_factory=list)  # covariates that may have been measured after treatment
     adjustments: list[Adjustment] = field(default_factory=list)
     average: list[Average]  # of the learners asked for

@@ -11,6 +11,7 @@ from orthosurv_cli.results.data import DataDescription
 from orthosurv_cli.scenarios import twins
 from orthosurv_cli.scenarios.catalogue import population
 from orthosurv_cli.scenarios.truth import ExactTruth, PairTruth, Truth
+from orthosurv_cli.scores.estimands import EVENT
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class Simulation:
             horizons=list(self.horizons),
             rmst_horizon=self.rmst_horizon,
             test_rows=len(self.truth.test),
-            treated=int(self.cohort.treatment.sum()),
-            events=int(self.cohort.event.sum()),
+            treated=int(np.count_nonzero(self.cohort.treatment)),
+            events=int(self.cohort.has_event(EVENT).sum()),
         )
 
 

@@ -1,6 +1,6 @@
 """A simulation's test rows and their true effects. Only the evaluation may see these."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ class ExactTruth:
         return self.population.truth(self.test, target, horizon)
 
     def average(self, target: Target, horizon: float) -> float:
-        return float(self.effects(Target(target.estimand, target.arm), horizon).mean())
+        return float(self.effects(replace(target, given=()), horizon).mean())
 
 
 @dataclass(frozen=True)

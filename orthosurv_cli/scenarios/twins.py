@@ -30,4 +30,5 @@ def reveal_one_twin(covariates: pd.DataFrame, days: np.ndarray, rng: np.random.G
 def pair_effects(days: np.ndarray, target: Target, horizon: float) -> np.ndarray:
     """Each pair's own effect. Its mean given covariates is the estimand, so PEHE gains a constant."""
     outcome = np.minimum(days, horizon) if target.estimand.is_area else days > horizon
-    return outcome @ np.array(target.contrast)
+    outcome = outcome if target.estimand.benefit > 0 else target.scale(horizon) - outcome
+    return np.asarray(outcome @ target.contrast)

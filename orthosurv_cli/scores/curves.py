@@ -11,11 +11,43 @@ TINY = 1e-12
 
 
 @dataclass(frozen=True)
+class EventLaw:
+    """When events happen, and of which kind. Arrays are [arm, step, row], or [step, row] for one arm."""
+
+    hazard: np.ndarray  # of any event
+    competing: np.ndarray | None = None  # the share of a step's events that are the competing one
+
+    def __getitem__(self, arm: int) -> "EventLaw":
+        return EventLaw(self.hazard[arm], None if self.competing is None else self.competing[arm])
+
+
+@dataclass(frozen=True)
 class Nuisances:
-    propensity: np.ndarray  # [row]
+    propensity: np.ndarray  # [arm, row]
     event_hazard: np.ndarray  # [arm, step, row]
     censoring_hazard: np.ndarray  # [arm, step, row]
-    balanced: np.ndarray | None = None  # [row]: the propensity that scores use, where it is not the held-out one
+    competing: np.ndarray | None = None  # [arm, step, row], as in `EventLaw`
+    entry_hazard: np.ndarray | None = (
+        None  # [arm, step + 1, row]: of being there at the start, then of entering in each
+    )
+    balanced: np.ndarray | None = None  # [arm, row]: the propensity that scores use, where it is not the held-out one
+
+    @property
+    def events(self) -> EventLaw:
+        return EventLaw(self.event_hazard, self.competing)
+
+
+def known_chances(propensity: np.ndarray, arm_count: int = 2) -> np.ndarray:
+    """[arm, row], from the chance that each arm but the control has."""
+    return np.stack([1 - (arm_count - 1) * propensity, *[propensity] * (arm_count - 1)])
+
+
+def at_own_arm(values: np.ndarray, arm: np.ndarray) -> np.ndarray:
+    """[..., row] from [arm, ..., row]."""
+    own = values[0]
+    for other in range(1, len(values)):
+        own = np.where(arm == other, values[other], own)
+    return own
 
 
 def curve(hazard: np.ndarray) -> np.ndarray:
@@ -32,6 +64,14 @@ def onward(hazard: np.ndarray) -> np.ndarray:
     return curve(hazard[::-1])[::-1]
 
 
+def accumulated(own: np.ndarray, survived: np.ndarray) -> np.ndarray:
+    """[step + 1, row]: entry k is step k's own amount, and what follows it for the share that survive it."""
+    total = np.zeros((len(survived) + 1, survived.shape[-1]))
+    for step in reversed(range(len(survived))):
+        total[step] = own[step] + survived[step] * total[step + 1]
+    return total
+
+
 def integrated(hazard: np.ndarray) -> np.ndarray:
     """The hazard rate integrated over a step."""
     return -np.log1p(-np.minimum(hazard, 1 - TINY))
@@ -40,6 +80,12 @@ def integrated(hazard: np.ndarray) -> np.ndarray:
 def exprel(value: np.ndarray) -> np.ndarray:
     """(e^x − 1) / x: the mean of e^(xu) for u in [0, 1]."""
     return np.divide(np.expm1(value), value, out=np.ones_like(value), where=value != 0)
+
+
+def mean_remainder(rate: np.ndarray) -> np.ndarray:
+    """∫ (1 − u) e^(−rate·u) du over [0, 1]. Times the rate, it is the mean share of a step that an event takes away."""
+    is_small = rate < 1e-3
+    return np.where(is_small, 1 / 2 - rate / 6 + rate**2 / 24, (1 - exprel(-rate)) / np.where(is_small, 1, rate))
 
 
 def remaining_time(grid: Grid, hazard: np.ndarray, horizon: float) -> np.ndarray:

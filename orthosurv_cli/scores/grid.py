@@ -1,7 +1,8 @@
 """The time axis as a sequence of steps. Discrete time is the case where every step is an atom."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +26,19 @@ class Grid:
     ends: np.ndarray
     is_atom: np.ndarray
     horizons: tuple[float, ...]
+    origin: float = 0.0  # the landmark
+    # [2, step], with delayed entry: two shares of each piece, at which those who enter in it are taken to do so.
+    entry_points: np.ndarray | None = None
 
     @classmethod
-    def from_dict(cls, stored: dict[str, list[float]]) -> "Grid":
-        return cls(np.array(stored["ends"], float), np.array(stored["is_atom"], bool), tuple(stored["horizons"]))
+    def from_dict(cls, stored: dict[str, Any]) -> "Grid":
+        return cls(
+            np.array(stored["ends"], float),
+            np.array(stored["is_atom"], bool),
+            tuple(stored["horizons"]),
+            stored.get("origin", 0.0),
+            np.array(stored["entry_points"], float) if stored.get("entry_points") else None,
+        )
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -40,7 +50,12 @@ class Grid:
     @property
     def starts(self) -> np.ndarray:
         """For an atom, the start of the gap before it, in which nothing happens."""
-        return np.concatenate([[0.0], self.ends[:-1]])
+        return np.concatenate([[self.origin], self.ends[:-1]])
+
+    @property
+    def piece_widths(self) -> np.ndarray:
+        """[step, 1]; 0 for an atom."""
+        return np.where(self.is_atom, 0, self.ends - self.starts)[:, None]
 
     def steps_through(self, horizon: float) -> int:
         """How many steps lead to S(horizon): the paper's t + 1."""
@@ -69,6 +84,24 @@ class Grid:
         share = (time - self.starts[inside]) / np.where(width > 0, width, 1)
         return step, np.where(self.is_atom[inside] | (step == len(self)), 1.0, share)
 
+    def locate_entry(self, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each subject's first step at risk, and the share of it that had passed.
+
+        One who enters at the time of an atom has missed it, unless that is the very start.
+        """
+        step = np.where(entry > self.origin, np.searchsorted(self.ends, snap(entry, self.horizons), side="right"), 0)
+        width, start = (np.append(part, 0)[step] for part in (self.piece_widths, self.starts))
+        return step, np.clip(np.divide(entry - start, width, out=np.zeros(len(step)), where=width > 0), 0, 1)
+
+    def with_entry_points(self, entry: np.ndarray, weight: np.ndarray) -> "Grid":
+        """They have the mean and the spread of the real entries, which may be heaped or lopsided."""
+        (step, share), weight = self.locate_entry(entry), weight * (entry > self.origin)
+        count, total, squares = (np.bincount(step, weight * share**power, len(self) + 1)[:-1] for power in range(3))
+        mean = np.divide(total, count, out=np.full(len(self), 0.5), where=count > 0)
+        spread = np.sqrt(np.maximum(squares / np.maximum(count, 1e-300) - mean**2, 0))
+        spread = np.min([spread, mean, 1 - mean], axis=0)
+        return replace(self, entry_points=np.stack([mean - spread, mean + spread]) * ~self.is_atom)
+
 
 def snap(time: np.ndarray, horizons: Sequence[float]) -> np.ndarray:
     """Times that differ from a horizon only by floating-point rounding are that horizon."""
@@ -77,7 +110,7 @@ def snap(time: np.ndarray, horizons: Sequence[float]) -> np.ndarray:
     return time
 
 
-def build_grid(time: np.ndarray, horizons: Sequence[float]) -> Grid:
+def build_grid(time: np.ndarray, horizons: Sequence[float], origin: float = 0.0) -> Grid:
     """Atoms at every time where there are few; otherwise pieces between quantiles of the times.
 
     Time 0 and any time that many subjects share, such as a scheduled visit, stay atoms: a
@@ -91,7 +124,7 @@ def build_grid(time: np.ndarray, horizons: Sequence[float]) -> Grid:
     # order 1/K, so it passes the sampling error only at about K² exits.
     if len(values) <= np.clip(np.sqrt(len(exits) / 2), MAX_DISCRETE_TIMES, _MAX_DISCRETE_TIMES_OF_LARGE_STUDIES):
         ends = np.union1d(values, horizons)
-        return Grid(ends, np.ones(len(ends), bool), horizons)
+        return Grid(ends, np.ones(len(ends), bool), horizons, origin)
 
     is_heavy = (values == 0) | (counts >= max(_MIN_ATOM_ROWS, _ATOM_SHARE * len(exits)))
     atoms = np.union1d(values[is_heavy], [0.0] if horizons[0] == 0 else [])
@@ -101,4 +134,4 @@ def build_grid(time: np.ndarray, horizons: Sequence[float]) -> Grid:
     piece_ends = np.setdiff1d(np.concatenate([edges, atoms, horizons]), [0.0])
     ends = np.concatenate([piece_ends, atoms])
     order = np.argsort(ends, kind="stable")  # a piece comes before the atom at its end
-    return Grid(ends[order], (np.arange(len(ends)) >= len(piece_ends))[order], horizons)
+    return Grid(ends[order], (np.arange(len(ends)) >= len(piece_ends))[order], horizons, origin)

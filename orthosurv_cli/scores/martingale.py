@@ -1,18 +1,80 @@
 """The paper's ξ terms, multiplied through by their curves so that those cancel."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
-from orthosurv_cli.scores.curves import TINY, curve, exprel, integrated, onward, remaining_time
+from orthosurv_cli.scores.curves import TINY, curve, exprel, integrated, mean_remainder, onward, remaining_time
 from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.observations import Process
+from orthosurv_cli.scores.risk_set import RiskSet
 
 
-class Martingale:
-    """ξ = Σ dM / (S·G) for one process. S is the curve of its `own` hazard and G that of the `rival`.
+class Martingale(ABC):
+    """ξ = Σ dM / (S·G) for one process. S is the curve of its `own` hazard, and G the chance of being followed.
 
-    Read with the roles of event and censoring exchanged, the same code gives ξG. Hazards are
-    [step, row], at each subject's own arm. `floor` bounds G from below; None says that the
-    weighting holds the factor G, so that sums come multiplied by G and nothing is divided.
+    Hazards are [step, row], at each subject's own arm. Within a piece, time runs over v in [0, 1] and S falls as
+    e^(−av).
+    """
+
+    _increments: np.ndarray  # each step's ∫ dM/(S·G), times S at its end and G at its start
+    _denominators: np.ndarray  # that G, floored
+
+    def __init__(self, grid: Grid, process: Process, own: np.ndarray) -> None:
+        self._grid, self._own = grid, own
+        self._exposure, self._jumps = process.exposure(len(grid)), process.jumps(len(grid))
+        self._pieces = np.flatnonzero(~grid.is_atom)
+        self._own_rate = integrated(own[self._pieces])
+
+    def xi(self, steps: int) -> np.ndarray:
+        """ξ itself over the first `steps`, for the reader: no score divides by S like this."""
+        own_curve = np.maximum(curve(self._own[:steps])[1:], TINY)
+        return np.sum(self._increments[:steps] / (own_curve * self._denominators[:steps]), axis=0)
+
+    def times_curve(self, steps: int, before: int) -> np.ndarray:
+        """S·ξ over the first `steps`; without a floor, also times G over the first `before`."""
+        return np.sum(self.surprises(steps, before) * onward(self._own[:steps])[1:], axis=0)
+
+    def area(self, horizon: float, before: int) -> np.ndarray:
+        """∫ S(t) ξ(t) dt up to the horizon: what `times_curve` is to S, this is to the restricted mean."""
+        steps = self._grid.steps_through(horizon)
+        later = self.surprises(steps, before) * remaining_time(self._grid, self._own, horizon)[1:]
+        return np.sum(later + self.own_areas(steps, before), axis=0)
+
+    def surprises(self, steps: int, before: int) -> np.ndarray:
+        """[step, row]: each step's part of ξ, times S at its end."""
+        return self._increments[:steps] * self._factor(steps, before)
+
+    def own_areas(self, steps: int, before: int) -> np.ndarray:
+        """[step, row]: the part of `area` that a piece adds within itself."""
+        areas = np.zeros_like(self._own)
+        areas[self._pieces] = self._grid.piece_widths[self._pieces] * self._piece_areas()
+        return areas[:steps] * self._factor(steps, before)
+
+    def exits(self, steps: int, before: int) -> tuple[np.ndarray, np.ndarray]:
+        """[step, row]: dN/G, and how much time was left of the piece in which it happened."""
+        weights, left = self._jumps.astype(float), np.zeros_like(self._own)
+        weights[self._pieces], left[self._pieces] = self._piece_exits()
+        return weights[:steps] * self._factor(steps, before), (left * self._grid.piece_widths)[:steps]
+
+    @abstractmethod
+    def is_floored(self, steps: int) -> np.ndarray: ...
+
+    def _factor(self, steps: int, before: int) -> np.ndarray:
+        return 1 / self._denominators[:steps]
+
+    @abstractmethod
+    def _piece_areas(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def _piece_exits(self) -> tuple[np.ndarray, np.ndarray]: ...
+
+
+class FollowedFromStart(Martingale):
+    """G is the curve of the `rival` hazard. With the roles of event and censoring exchanged, this gives ξG.
+
+    `floor` bounds G from below; None says that the weighting holds the factor G, so that sums come
+    multiplied by G and nothing is divided.
     """
 
     def __init__(
@@ -25,52 +87,29 @@ class Martingale:
         rival_goes_first: bool,
         floor: float | None,
     ) -> None:
-        self._grid, self._own, self._rival, self._floor = grid, own, rival, floor
-        self._exposure, self._jumps = process.exposure(len(grid)), process.jumps(len(grid))
+        super().__init__(grid, process, own)
+        self._rival, self._floor = rival, floor
         steps = np.arange(len(grid))
         # How many of the rival's steps a subject has survived when a step's risk begins, and ends.
         self._rival_entry = steps + (grid.is_atom & rival_goes_first)
         self._rival_exit = np.where(grid.is_atom, self._rival_entry, steps + 1)
         self._rival_curve = curve(rival)
-        self._denominator = np.maximum(self._rival_curve, floor or TINY)
-
-        pieces = self._pieces = np.flatnonzero(~grid.is_atom)
-        self._own_rate = integrated(own[pieces])
-        if floor is None:
-            self._rival_rate = integrated(rival[pieces])
-        else:
-            self._rival_rate = np.log(self._denominator[pieces] / self._denominator[pieces + 1])
-        # Each step's ∫ dM/(S·G), times S at its end and G at its entry.
+        floored, pieces = np.maximum(self._rival_curve, floor or TINY), self._pieces
+        self._denominators = floored[self._rival_entry]
+        self._rival_rate = integrated(rival[pieces]) if floor is None else np.log(floored[pieces] / floored[pieces + 1])
         self._increments = self._jumps - self._exposure * own
         self._increments[pieces] = self._piece_increments()
-
-    def xi(self, steps: int) -> np.ndarray:
-        """ξ itself over the first `steps`, for the reader: no score divides by S like this."""
-        own_curve = np.maximum(curve(self._own[:steps])[1:], TINY)
-        return np.sum(self._increments[:steps] / (own_curve * self._denominator[self._rival_entry[:steps]]), axis=0)
-
-    def times_curve(self, steps: int, before: int) -> np.ndarray:
-        """S·ξ over the first `steps`; without a floor, also times G over the first `before`."""
-        carried = self._increments[:steps] * onward(self._own[:steps])[1:]
-        return np.sum(carried * self._rival_factor(steps, before), axis=0)
-
-    def area(self, horizon: float, before: int) -> np.ndarray:
-        """∫ S(t) ξ(t) dt up to the horizon: what `times_curve` is to S, this is to the restricted mean."""
-        steps = self._grid.steps_through(horizon)
-        areas = self._increments[:steps] * remaining_time(self._grid, self._own, horizon)[1:]
-        reached = self._pieces < steps
-        areas[self._pieces[reached]] += self._piece_areas()[reached]
-        return np.sum(areas * self._rival_factor(steps, before), axis=0)
 
     def is_floored(self, steps: int) -> np.ndarray:
         is_low = self._rival_curve[self._rival_exit[:steps]] < (self._floor or 0)
         return np.asarray(np.any(is_low & (self._exposure[:steps] > 0), axis=0))
 
-    def _rival_factor(self, steps: int, before: int) -> np.ndarray:
-        entry = self._rival_entry[:steps]
-        return onward(self._rival[:before])[entry] if self._floor is None else 1 / self._denominator[entry]
+    def _factor(self, steps: int, before: int) -> np.ndarray:
+        if self._floor is None:
+            return onward(self._rival[:before])[self._rival_entry[:steps]]
+        return super()._factor(steps, before)
 
-    # Within a piece, time runs over v in [0, 1], S falls as e^(−av) and G as e^(−bv); u is the exposure.
+    # Within a piece, G falls as e^(−bv), and u is the exposure.
 
     def _piece_increments(self) -> np.ndarray:
         a, b, u = self._own_rate, self._rival_rate, self._exposure[self._pieces]
@@ -82,4 +121,39 @@ class Martingale:
         a, b, u = self._own_rate, self._rival_rate, self._exposure[self._pieces]
         jump = self._jumps[self._pieces] * np.exp(b * u) * (1 - u) * exprel(-a * (1 - u))
         compensator = u * (exprel(b * u) - np.exp(-a) * exprel((a + b) * u))
-        return (self._grid.ends - self._grid.starts)[self._pieces, None] * (jump - compensator)
+        return np.asarray(jump - compensator)
+
+    def _piece_exits(self) -> tuple[np.ndarray, np.ndarray]:
+        u = self._exposure[self._pieces]
+        return self._jumps[self._pieces] * np.exp(self._rival_rate * u), 1 - u
+
+
+class EnteredLate(Martingale):
+    """H = r/S stands for G, where r is the chance of being at risk. It can rise, and start from 0.
+
+    In a piece, 1/r has no bound and no closed integral. So dM is weighted by e^(kv), which follows 1/r, and divided by
+    the expected exposure under that weight. That estimates the error in the piece's rate, whatever k is, and the error
+    in any estimand follows from its derivative in that rate.
+    """
+
+    def __init__(self, grid: Grid, process: Process, own: np.ndarray, at_risk: RiskSet, floor: float) -> None:
+        super().__init__(grid, process, own)
+        pieces, a, k = self._pieces, self._own_rate, at_risk.slopes[self._pieces]
+        followed = at_risk.tilted_exposure() / np.maximum(curve(own)[:-1], TINY)
+        self._denominators, self._is_low = np.maximum(followed, floor or TINY), followed < floor
+        length = self._exposure[pieces]
+        at_entry = np.exp(k * process.missed_shares(len(grid))[pieces])
+        self._exit_weights = self._jumps[pieces] * at_entry * np.exp(k * length)
+        self._errors = self._exit_weights - a * at_entry * length * exprel(k * length)
+        self._increments = self._jumps - self._exposure * own
+        self._increments[pieces] = np.exp(-a) * self._errors
+
+    def is_floored(self, steps: int) -> np.ndarray:
+        return np.asarray(np.any(self._is_low[:steps] & (self._exposure[:steps] > 0), axis=0))
+
+    def _piece_areas(self) -> np.ndarray:
+        return np.asarray(self._errors * (exprel(-self._own_rate) - mean_remainder(self._own_rate)))
+
+    def _piece_exits(self) -> tuple[np.ndarray, np.ndarray]:
+        lived = exprel(-self._own_rate)
+        return self._exit_weights * lived, mean_remainder(self._own_rate) / lived

@@ -1,6 +1,6 @@
 """Outcomes placed on the grid, as the counting processes that hazards and martingales describe."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,14 +14,25 @@ class Process:
     step: np.ndarray
     share: np.ndarray
     occurred: np.ndarray
+    missed: np.ndarray | None = None  # how many steps, whole and in part, had passed before the risk began
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Process":
-        return Process(self.step[rows], self.share[rows], self.occurred[rows])
+        return Process(self.step[rows], self.share[rows], self.occurred[rows], _some(self.missed, rows))
+
+    @property
+    def is_ever_at_risk(self) -> np.ndarray:
+        return np.ones(len(self.step), bool) if self.missed is None else self.step + self.share > self.missed
 
     def exposure(self, steps: int, dtype: type = np.float64) -> np.ndarray:
         """[step, row]: the share of each step spent at risk."""
         index = np.arange(steps)[:, None]
-        return np.where(index == self.step, self.share.astype(dtype), index < self.step)
+        reached = np.where(index == self.step, self.share.astype(dtype), index < self.step)
+        return reached if self.missed is None else np.maximum(reached - self.missed_shares(steps, dtype), 0)
+
+    def missed_shares(self, steps: int, dtype: type = np.float64) -> np.ndarray:
+        """[step, row]: the share of each step that had passed before the risk began."""
+        assert self.missed is not None
+        return np.clip(self.missed.astype(dtype) - np.arange(steps, dtype=dtype)[:, None], 0, 1)
 
     def jumps(self, steps: int) -> np.ndarray:
         """[step, row]: where the exit occurred."""
@@ -34,13 +45,28 @@ class Observations:
     event: Process
     censoring: Process
     event_goes_first: bool  # at an atom, censoring is seen only among those without an event
+    is_competing: np.ndarray | None = None  # whether the event was the competing one
+    entry: Process | None = None  # step 0 is being there at the start, and step k + 1 entering in the grid's step k
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Observations":
-        return Observations(self.treatment[rows], self.event[rows], self.censoring[rows], self.event_goes_first)
+        parts = (self.treatment[rows], self.event[rows], self.censoring[rows], self.event_goes_first)
+        return Observations(*parts, _some(self.is_competing, rows), self.entry and self.entry[rows])
 
     @property
     def any_exit(self) -> Process:
-        return Process(self.event.step, self.event.share, self.event.occurred | self.censoring.occurred)
+        return replace(self.event, occurred=self.event.occurred | self.censoring.occurred)
+
+    @property
+    def competing(self) -> Process | None:
+        """Which kind an event was, as a risk that a subject runs once, in the step of that event."""
+        if self.is_competing is None:
+            return None
+        step, occurred = self.event.step, self.event.occurred
+        return Process(step, occurred.astype(float), occurred & self.is_competing, step.astype(float))
+
+
+def _some(values: np.ndarray | None, rows: slice | np.ndarray) -> np.ndarray | None:
+    return None if values is None else values[rows]
 
 
 def observe(
@@ -50,6 +76,8 @@ def observe(
     event: np.ndarray,
     ties: str = "exact",
     censored: np.ndarray | None = None,
+    is_competing: np.ndarray | None = None,
+    entry: np.ndarray | None = None,
 ) -> Observations:
     """`ties` is exact, recorded (needs `censored`, the paper's ΔG), method1 or method2.
 
@@ -67,9 +95,16 @@ def observe(
         left = left | (censored.astype(bool) & at_atom)
     event_goes_first = ties in ("exact", "method2")
     censoring_share = np.where(event & at_atom, 0.0, share) if event_goes_first else share
+    missed = entering = None
+    if entry is not None:
+        first, passed = grid.locate_entry(entry)
+        missed = np.minimum(first + passed, step + share)
+        entering = Process(first + (entry > grid.origin), np.ones(len(first)), first < len(grid))
     return Observations(
         treatment.astype(np.int8),
-        Process(step, share, event & on_grid),
-        Process(step, censoring_share, left & on_grid),
+        Process(step, share, event & on_grid, missed),
+        Process(step, censoring_share, left & on_grid, missed),
         event_goes_first,
+        is_competing,
+        entering,
     )

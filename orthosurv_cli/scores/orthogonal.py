@@ -1,21 +1,22 @@
 """The one score formula. Every learner, estimand, arm and treatment of ties passes through it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
-from orthosurv_cli.scores.curves import TINY, Nuisances, curve, exprel, integrated
+from orthosurv_cli.scores.chances import Chances
+from orthosurv_cli.scores.curves import TINY, EventLaw, Nuisances, at_own_arm
 from orthosurv_cli.scores.estimands import Estimand
 from orthosurv_cli.scores.grid import Grid
-from orthosurv_cli.scores.martingale import Martingale
+from orthosurv_cli.scores.martingale import EnteredLate, FollowedFromStart, Martingale
 from orthosurv_cli.scores.observations import Observations
+from orthosurv_cli.scores.risk_set import RiskSet
 from orthosurv_cli.scores.target import Target
-from orthosurv_cli.scores.weighting import G0, G1, PI, S0, S1, Weighting
+from orthosurv_cli.scores.weighting import AT_RISK, FOLLOWED, SURVIVING, TREATMENT, Weighting
 
 DEFAULT_CLIP = 0.01
-# f is evaluated this far inside its domain, so that f/G and f/S are the cancelled values even at 0.
-_INSIDE = 1e-30
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Scores:
     rho_phi: np.ndarray
     plugin: np.ndarray
     floored: np.ndarray
+    correction: np.ndarray  # what the subject's outcome adds to ρφ of their own arm, whatever the target's arms
 
     @property
     def phi(self) -> np.ndarray:
@@ -41,7 +43,9 @@ class Scores:
         ρφ = f ψ + (ρ − f) τ̂, with τ̂ the `centre`. Inverse-variance weights have ρ = f; the
         marginalized R-learner has ρ = (A − π(V))² and needs τ̂(V).
         """
-        return replace(self, f=f, rho=rho, rho_phi=f * self.rho_phi + (rho - f) * centre)
+        return replace(
+            self, f=f, rho=rho, rho_phi=f * self.rho_phi + (rho - f) * centre, correction=f * self.correction
+        )
 
     @classmethod
     def join(cls, parts: list["Scores"], *, as_columns: bool = False) -> "Scores":
@@ -53,139 +57,150 @@ class Scorer:
     """Scores for one chunk of rows, sharing work between learners and horizons."""
 
     def __init__(self, grid: Grid, nuisances: Nuisances, observed: Observations, clip: float = DEFAULT_CLIP) -> None:
-        self._grid, self._observed, self._clip = grid, observed, clip
-        # A piece cannot be certain to fail: its rate would be infinite.
-        ceiling = np.where(grid.is_atom, 1, 1 - TINY)[:, None]
-        self._event_hazard = np.minimum(nuisances.event_hazard, ceiling)
-        self._censoring_hazard = np.minimum(nuisances.censoring_hazard, ceiling)
+        self.grid, self.observed, self.clip = grid, observed, clip
+        self.chances = Chances(grid, nuisances)
         used = nuisances.propensity if nuisances.balanced is None else nuisances.balanced
-        self._held_out, self.propensity = (
-            np.clip(values.astype(float), TINY, 1 - TINY) for values in (nuisances.propensity, used)
-        )
-        self._treated = observed.treatment == 1
+        self.propensity = np.clip(used.astype(float), TINY, 1 - TINY)
         self._martingales: dict[tuple[str, bool], Martingale] = {}
-        self._terms: dict[tuple[Target, float, str, bool], tuple[np.ndarray, ...]] = {}
-        self._plugins: dict[tuple[Target, float], np.ndarray] = {}
+        self._terms: dict[tuple[float, str, bool], tuple[np.ndarray, ...]] = {}
+        self._residuals: dict[tuple[Estimand, float, bool], np.ndarray] = {}
+        self._values: dict[tuple[Estimand, int, float], np.ndarray] = {}
 
     def scores(self, target: Target, weighting: Weighting, horizon: float) -> Scores:
-        """ρ  = f + f_π (A−π) − w [f_S · S ξS(t−1) + f_G · G ξG(t−1)]
-        ρφ = ρ τ̂ − f c_A w · S ξS(t),   with c_A = 2A − 1 for the difference between arms.
+        """ρ  = f + Σ_a f_π(a) (1(A=a) − π_a) − w [f_S · S ξS(t−1) + f_G · G ξG(t−1)]
+        ρφ = ρ τ̂ − f c_A w · S ξS(t),   with c_A = 2A − 1 for the difference between two arms.
         """
-        point = self.point(horizon)
-        point[PI] = self.propensity
+        point, own = self.point(horizon), self._own
+        point[TREATMENT] = self.propensity
         f, gradient = weighting.evaluate(point)
-        holds_c, holds_s = (letter in weighting.cancels for letter in "CS")
-        holds_t = ("T" in weighting.cancels) & self._own(weighting.arm != 1, weighting.arm != 0)
-        own_propensity = self._own(1 - point[PI], point[PI])
-        w = 1 / np.where(holds_t, own_propensity, np.maximum(own_propensity, self._clip))
+        w, propensity_floored = inverse_propensity(self.propensity, self.observed.treatment, weighting, self.clip)
+        holds_c, holds_s, holds_e = (letter in weighting.cancels for letter in "CSE")
         # A sum that comes multiplied by G (or S) meets a coefficient with that factor taken out.
-        event_scale = w / self._own(point[G0], point[G1]) if holds_c else w
-        censoring_scale = w / self._own(point[S0], point[S1]) if holds_s else w
-        slope_s, slope_g = self._own(gradient[S0], gradient[S1]), self._own(gradient[G0], gradient[G1])
+        event_scale = w / own(point[FOLLOWED]) if holds_c else w
+        censoring_scale = w / own(point[SURVIVING]) if holds_s else w
 
-        xi_s, event_before, event_floored, outcome = self._sums(target, horizon, "event", holds_c)
-        xi_g, censoring_before, censoring_floored = self._sums(target, horizon, "censoring", holds_s)
-        rho = (
-            f
-            + gradient[PI] * (self._treated - point[PI])
-            - slope_s * event_scale * event_before
-            - slope_g * censoring_scale * censoring_before
-        )
-        sign, plugin = self._own(*target.contrast), self.plugin(target, horizon)
-        rho_phi = rho * plugin - f * sign * event_scale * outcome
-        propensity_floored = (own_propensity < self._clip) & ~holds_t
-        floored = (sign != 0) & (propensity_floored | event_floored) | (slope_g != 0) & censoring_floored
-        return Scores(xi_s, xi_g, f, rho, rho_phi, plugin, floored)
+        xi_s, event_before, event_floored = self._sums(horizon, "event", holds_c or holds_e)
+        rho = f + np.sum(gradient[TREATMENT] * (self._in_arm - self.propensity), axis=0)
+        rho -= own(gradient[SURVIVING]) * event_scale * event_before
+        sign = target.contrast[self.observed.treatment]
+        floored = (sign != 0) & (propensity_floored | event_floored)
+        if self.observed.entry is None:
+            xi_g, censoring_before, censoring_floored = self._sums(horizon, "censoring", holds_s)
+            rho -= (slope_g := own(gradient[FOLLOWED])) * censoring_scale * censoring_before
+            floored |= (slope_g != 0) & censoring_floored
+        else:
+            xi_g = np.full_like(f, np.nan)
+            if holds_e:
+                rho += own(gradient[AT_RISK]) * w * self._error_in_harmonic_mean(own(point[AT_RISK]), horizon)
+        correction = -f * event_scale * self._residual(target.estimand, horizon, holds_c or holds_e)
+        plugin = self.plugin(target, horizon)
+        return Scores(xi_s, xi_g, f, rho, rho * plugin + sign * correction, plugin, floored, correction)
 
     def point(self, horizon: float) -> np.ndarray:
-        """[5, row]: the held-out π, S1, S0, G1 and G0 just before the horizon."""
-        survival, uncensored = (curves[::-1, self._grid.steps_before(horizon)] for curves in self._curves)
-        return np.maximum(np.vstack([self._held_out, survival, uncensored]), _INSIDE)
+        return self.chances.point(horizon)
 
     def plugin(self, target: Target, horizon: float) -> np.ndarray:
-        if (target, horizon) not in self._plugins:
-            self._plugins[target, horizon] = plugin_value(self._grid, self._event_hazard, target, horizon)
-        return self._plugins[target, horizon]
+        return np.asarray(sum(target.contrast[arm] * self._value(target.estimand, arm, horizon) for arm in target.arms))
+
+    def arm_plugins(self, estimand: Estimand, horizon: float) -> np.ndarray:
+        return np.stack([self._value(estimand, arm, horizon) for arm in range(len(self.propensity))])
+
+    def outcomes(self, estimand: Estimand, horizon: float) -> np.ndarray:
+        """[2, row]: the plug-in at the subject's own arm, and the outcome with its censoring made up for."""
+        value = estimand.value(self.grid, self._own_law, horizon)
+        return np.stack([value, value - self._residual(estimand, horizon, False)])
 
     def arm_variances(self, estimand: Estimand, horizon: float) -> np.ndarray:
-        """[arm, row]: that of one patient's outcome in that arm, S_t² Σ_i λS_i / (S_i G_{i−1})."""
-        grid, steps = self._grid, self._grid.steps_through(horizon)
-        pieces = np.flatnonzero(~grid.is_atom[:steps])
-        variances = np.zeros((2, len(self._held_out)))
-        for arm in (0, 1):
-            hazard = self._event_hazard[arm, :steps]
-            survival, uncensored = (curves[arm, :steps] for curves in self._curves)
-            spread = hazard * (1 - hazard)
-            a, b = integrated(hazard[pieces]), integrated(self._censoring_hazard[arm, pieces])
-            spread[pieces] = a * np.exp(-2 * a) * exprel(a + b)
-            at_stake = estimand.at_stake(grid, hazard, horizon)
-            variances[arm] = np.sum(at_stake**2 * spread * survival / np.maximum(uncensored, TINY), axis=0)
-        return variances
+        return self.chances.arm_variances(estimand, horizon)
+
+    def _own(self, values: np.ndarray) -> np.ndarray:
+        return at_own_arm(values, self.observed.treatment)
 
     @cached_property
-    def _curves(self) -> tuple[np.ndarray, np.ndarray]:
-        return curve(self._event_hazard), curve(self._censoring_hazard)
+    def _in_arm(self) -> np.ndarray:
+        return np.asarray(np.arange(len(self.propensity))[:, None] == self.observed.treatment)
 
-    def _own(self, control: np.ndarray | float, treated: np.ndarray | float) -> np.ndarray:
-        return np.where(self._treated, treated, control)
+    @cached_property
+    def _own_law(self) -> EventLaw:
+        law = self.chances.events
+        return EventLaw(self._own(law.hazard), None if law.competing is None else self._own(law.competing))
+
+    def _value(self, estimand: Estimand, arm: int, horizon: float) -> np.ndarray:
+        if (key := (estimand, arm, horizon)) not in self._values:
+            self._values[key] = estimand.value(self.grid, self.chances.events[arm], horizon)
+        return self._values[key]
 
     def _martingale(self, process: str, cancelled: bool) -> Martingale:
-        if (process, cancelled) not in self._martingales:
-            event, censoring = self._own(*self._event_hazard), self._own(*self._censoring_hazard)
+        if (key := (process, cancelled)) in self._martingales:
+            return self._martingales[key]
+        event, censoring = self._own_law.hazard, self._own(self.chances.censoring_hazard)
+        if (entry := self.chances.entry_hazard) is not None:
+            at_risk = RiskSet(self.grid, event, censoring, self._own(entry))
+            floor = 0.0 if cancelled else self.clip
+            self._martingales[key] = EnteredLate(self.grid, self.observed.event, event, at_risk, floor)
+        else:
             is_event = process == "event"
-            self._martingales[process, cancelled] = Martingale(
-                self._grid,
-                getattr(self._observed, process),
+            self._martingales[key] = FollowedFromStart(
+                self.grid,
+                getattr(self.observed, process),
                 *((event, censoring) if is_event else (censoring, event)),
-                rival_goes_first=not is_event and self._observed.event_goes_first,
-                floor=None if cancelled else self._clip,
+                rival_goes_first=not is_event and self.observed.event_goes_first,
+                floor=None if cancelled else self.clip,
             )
-        return self._martingales[process, cancelled]
+        return self._martingales[key]
 
-    def _sums(self, target: Target, horizon: float, process: str, cancelled: bool) -> tuple[np.ndarray, ...]:
-        """ξ, its product with the curve before the horizon, the rows floored, and for events the outcome's term."""
-        key = (target, horizon, process, cancelled)
-        if key not in self._terms:
-            martingale = self._martingale(process, cancelled)
-            before = self._grid.steps_before(horizon)
-            steps = self._grid.steps_through(horizon) if process == "event" else before
-            terms = [
+    def _sums(self, horizon: float, process: str, cancelled: bool) -> tuple[np.ndarray, ...]:
+        """ξ, its product with the curve before the horizon, and the rows floored."""
+        if (key := (horizon, process, cancelled)) not in self._terms:
+            martingale, before = self._martingale(process, cancelled), self.grid.steps_before(horizon)
+            steps = self.grid.steps_through(horizon) if process == "event" else before
+            self._terms[key] = (
                 martingale.xi(steps),
                 martingale.times_curve(before, before),
                 martingale.is_floored(steps),
-            ]
-            if process == "event":
-                terms.append(target.estimand.residual(self._grid, martingale, horizon))
-            self._terms[key] = tuple(terms)
+            )
         return self._terms[key]
 
+    def _residual(self, estimand: Estimand, horizon: float, cancelled: bool) -> np.ndarray:
+        if (key := (estimand, horizon, cancelled)) not in self._residuals:
+            events, is_competing = self._martingale("event", cancelled), self.observed.is_competing
+            self._residuals[key] = estimand.residual(self.grid, self._own_law, events, is_competing, horizon)
+        return self._residuals[key]
 
-def score_variance(arm_variances: np.ndarray, propensity: np.ndarray, target: Target) -> np.ndarray:
-    """The DR score's, from each arm's [arm, ...]."""
-    return np.asarray(sum(arm_variances[arm] / (propensity if arm else 1 - propensity) for arm in target.arms))
-
-
-def arm_numerator(
-    rho: np.ndarray, rho_phi: np.ndarray, plugins: np.ndarray, treatment: np.ndarray, arm: int
-) -> np.ndarray:
-    """One arm's ρφ in the population of a difference, from that one's ρ and ρφ and each arm's plug-in [arm, row].
-
-    The difference's correction to the plug-in comes from the patient's own arm alone.
-    """
-    correction = (rho_phi - rho * (plugins[1] - plugins[0])) * (2 * arm - 1)
-    return np.asarray(rho * plugins[arm] + (treatment == arm) * correction)
+    def _error_in_harmonic_mean(self, mean: np.ndarray, horizon: float) -> np.ndarray:
+        """K² mean(R/r²) − K, where K is the harmonic mean of r over the steps and R the time spent at risk."""
+        steps = self.grid.steps_through(horizon)
+        expected = np.maximum(self._own(self.chances.at_risk.exposure)[:steps], TINY)
+        return np.asarray(np.mean(self.observed.event.exposure(steps) * (mean / expected) ** 2, axis=0) - mean)
 
 
-def plugin_value(grid: Grid, event_hazard: np.ndarray, target: Target, horizon: float) -> np.ndarray:
-    """The target computed straight from hazards [arm, step, row]."""
-    values = (
-        sign * target.estimand.value(grid, event_hazard[arm], horizon)
-        for arm, sign in enumerate(target.contrast)
-        if sign
+def inverse_propensity(
+    propensity: np.ndarray, treatment: np.ndarray, weighting: Weighting, clip: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """w, and where it meets the floor. It has none where f cancels it."""
+    own = at_own_arm(propensity, treatment)
+    is_held = ("T" in weighting.cancels) & (True if weighting.arm is None else treatment == weighting.arm)
+    is_floored = (own < clip) & np.logical_not(is_held)
+    return 1 / np.where(is_floored, clip, own), is_floored
+
+
+def score_variance(arm_variances: np.ndarray, propensity: np.ndarray, arms: Iterable[int]) -> np.ndarray:
+    """That of the DR score of these arms, from each arm's own variance and chance, [arm, ...]."""
+    return np.asarray(sum(arm_variances[arm] / propensity[arm] for arm in arms))
+
+
+def arm_numerators(rho: np.ndarray, correction: np.ndarray, plugins: np.ndarray, treatment: np.ndarray) -> np.ndarray:
+    """[arm, row]: each arm's ρφ in one population, from its plug-in [arm, row]."""
+    return np.asarray(rho * plugins + (np.arange(len(plugins))[:, None] == treatment) * correction)
+
+
+def plugin_value(grid: Grid, events: EventLaw, target: Target, horizon: float) -> np.ndarray:
+    """The target computed straight from every arm's law."""
+    return np.asarray(
+        sum(target.contrast[arm] * target.estimand.value(grid, events[arm], horizon) for arm in target.arms)
     )
-    return sum(values, np.zeros(event_hazard.shape[-1]))
 
 
-def plugin_table(grid: Grid, event_hazard: np.ndarray, target: Target) -> np.ndarray:
+def plugin_table(grid: Grid, events: EventLaw, target: Target) -> np.ndarray:
     """[row, horizon]."""
-    return np.column_stack([plugin_value(grid, event_hazard, target, horizon) for horizon in grid.horizons])
+    return np.column_stack([plugin_value(grid, events, target, horizon) for horizon in grid.horizons])

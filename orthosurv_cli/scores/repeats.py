@@ -15,21 +15,27 @@ class MeanScorer:
     """Each method gives the mean of the repeats' own. By linearity that is still orthogonal."""
 
     def __init__(self, repeats: Sequence[Scorer]) -> None:
-        self._repeats = repeats
+        self.repeats = repeats
         self.propensity = _mean(one.propensity for one in repeats)
 
     def scores(self, target: Target, weighting: Weighting, horizon: float) -> Scores:
-        each = [one.scores(target, weighting, horizon) for one in self._repeats]
+        each = [one.scores(target, weighting, horizon) for one in self.repeats]
         return Scores(*(_mean(getattr(scores, part.name) for scores in each) for part in fields(Scores)))
 
     def point(self, horizon: float) -> np.ndarray:
-        return _mean(one.point(horizon) for one in self._repeats)
+        return _mean(one.point(horizon) for one in self.repeats)
 
     def plugin(self, target: Target, horizon: float) -> np.ndarray:
-        return _mean(one.plugin(target, horizon) for one in self._repeats)
+        return _mean(one.plugin(target, horizon) for one in self.repeats)
+
+    def arm_plugins(self, estimand: Estimand, horizon: float) -> np.ndarray:
+        return _mean(one.arm_plugins(estimand, horizon) for one in self.repeats)
+
+    def outcomes(self, estimand: Estimand, horizon: float) -> np.ndarray:
+        return _mean(one.outcomes(estimand, horizon) for one in self.repeats)
 
     def arm_variances(self, estimand: Estimand, horizon: float) -> np.ndarray:
-        return _mean(one.arm_variances(estimand, horizon) for one in self._repeats)
+        return _mean(one.arm_variances(estimand, horizon) for one in self.repeats)
 
 
 def _mean(values: Iterable[np.ndarray]) -> np.ndarray:

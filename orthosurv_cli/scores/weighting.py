@@ -1,4 +1,4 @@
-"""Weighting functions f(π, S1, S0, G1, G0) and their derivatives."""
+"""Weighting functions of a patient's chances, and their derivatives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,52 +7,75 @@ from typing import Protocol
 import numpy as np
 
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.scores.target import AMONG_ARM, OF_TREATMENT_ALONE
+from orthosurv_cli.scores.target import AMONG_ARM, OVERLAP
 
-# Rows of a point [5, row]: the arguments of f. Curves are taken just before the horizon.
+# A point [kind, arm, row] holds a patient's chances under each arm: of getting it, of being event-free and of being
+# followed just before the horizon and, only with delayed entry, of being at risk (the harmonic mean over the steps).
+TREATMENT, SURVIVING, FOLLOWED, AT_RISK = range(4)
+_KINDS = {"S": SURVIVING, "C": FOLLOWED, "E": AT_RISK}
+# The arguments of a user's function, and their places in a point of two arms.
 PI, S1, S0, G1, G0 = range(5)
 ARGUMENTS = ("π", "S1", "S0", "G1", "G0")
+_PLACES = ([TREATMENT, SURVIVING, SURVIVING, FOLLOWED, FOLLOWED], [1, 1, 0, 1, 0])
 
 
 class Weighting(Protocol):
     @property
     def cancels(self) -> frozenset[str]:
-        """Of T, C and S, those whose probability f holds as a factor. These need no floor."""
+        """Of T, C, S and E, those whose probability f holds as a factor. These need no floor."""
 
     @property
     def arm(self) -> int | None:
-        """The one arm whose probabilities those are; None for both."""
+        """The one arm whose probabilities those are; None for all."""
 
     def evaluate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """f [row] and its gradient [5, row]."""
+        """f [row], and its gradient in the shape of the point."""
+
+
+def named_weighting(learner: str, arm: int | None = None, arm_count: int = 2) -> Weighting:
+    if learner == "ATT" and arm_count > 2:
+        return AnyTreatment()
+    if learner in (OVERLAP, *AMONG_ARM):
+        return ProductWeighting(frozenset("T"), AMONG_ARM.get(learner))
+    return ProductWeighting(frozenset() if learner == "DR" else frozenset(learner.split("+")), arm)
+
+
+def overlap(propensity: np.ndarray) -> np.ndarray:
+    """Li and Li's (2019) weight, from chances [arm, row]. With two arms it is π(1 − π)."""
+    return np.asarray(1 / np.sum(1 / propensity, axis=0))
 
 
 @dataclass(frozen=True)
 class ProductWeighting:
-    """The paper's learners: the product of each chosen probability over the arms in the target."""
+    """The paper's learners: the product of each chosen probability over the arms. T's are joined by `overlap`."""
 
     cancels: frozenset[str]
     arm: int | None = None
 
-    @classmethod
-    def named(cls, learner: str, arm: int | None = None) -> "ProductWeighting":
-        if learner in OF_TREATMENT_ALONE:
-            return cls(frozenset("T"), AMONG_ARM.get(learner))
-        return cls(frozenset() if learner == "DR" else frozenset(learner.split("+")), arm)
+    def evaluate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        arms = slice(None) if self.arm is None else slice(self.arm, self.arm + 1)
+        f, log_slopes = np.ones(point.shape[-1]), np.zeros_like(point)
+        for letter in sorted(self.cancels):
+            if letter == "T":
+                factor = overlap(point[TREATMENT, arms])
+                log_slopes[TREATMENT, arms] = factor / point[TREATMENT, arms] ** 2
+            else:
+                factor = np.prod(point[_KINDS[letter], arms], axis=0)
+                log_slopes[_KINDS[letter], arms] = 1 / point[_KINDS[letter], arms]
+            f = f * factor
+        return f, f * log_slopes
+
+
+class AnyTreatment:
+    """The chance of any arm but the control: one population of the treated for all contrasts."""
+
+    cancels: frozenset[str] = frozenset()
+    arm = None
 
     def evaluate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        f, gradient = np.ones(point.shape[1]), np.zeros_like(point)
-        for arm in (0, 1) if self.arm is None else (self.arm,):
-            factors = {
-                "T": (PI, point[PI], 1) if arm else (PI, 1 - point[PI], -1),
-                "S": (S0 - arm, point[S0 - arm], 1),
-                "C": (G0 - arm, point[G0 - arm], 1),
-            }
-            for argument, value, slope in (factors[letter] for letter in sorted(self.cancels)):
-                gradient *= value  # the product rule
-                gradient[argument] += slope * f
-                f = f * value
-        return f, gradient
+        gradient = np.zeros_like(point)
+        gradient[TREATMENT, 1:] = 1
+        return point[TREATMENT, 1:].sum(axis=0), gradient
 
 
 class FunctionWeighting:
@@ -77,6 +100,11 @@ class FunctionWeighting:
         )
 
     def evaluate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gradient = np.zeros_like(point)
+        f, gradient[_PLACES] = self._differentiate(point[_PLACES])
+        return f, gradient
+
+    def _differentiate(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         f, gradient = self._checked(point), np.zeros_like(point)
         for argument, value in enumerate(point):
             room = np.minimum(value, 1 - value) if argument == PI else value

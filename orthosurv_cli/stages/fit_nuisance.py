@@ -6,8 +6,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from orthosurv_cli.analysis.fit_nuisances import fit_nuisances
-from orthosurv_cli.analysis.known_curves import SuppliedTable
 from orthosurv_cli.analysis.settings import NuisanceSettings
+from orthosurv_cli.analysis.supplied_curves import SuppliedTable
 from orthosurv_cli.artifacts.cohort_files import read_cohort, read_description
 from orthosurv_cli.artifacts.manifest import Origin
 from orthosurv_cli.artifacts.nuisance_files import save_nuisances

@@ -16,13 +16,17 @@ Settings = EffectSettings
 
 def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> Fitted:
     inputs = open_fitted(run_directory)
-    study, target = read_study(*inputs), settings.target
-    texts = parse_learners(settings.learner or ["auto"], target, study.ties)
-    sources = {name: open_scores(run_directory, target, name, text) for name, text in texts.items() if name != "plugin"}
-    tables, descriptions = {name: read_scores(source) for name, source in sources.items()}, []
-    with closing(fit_effects(study, settings, tables, threads)) as effects:
-        for effect, (name, text) in zip(effects, texts.items(), strict=True):
-            origin = Origin.of("fit-second-stage", settings.for_one(name, text))
-            save_effect(run_directory, origin, inputs + ([sources[name]] if name in sources else []), effect)
-            descriptions.append(effect.description)
+    study, descriptions = read_study(*inputs), []
+    for own in settings.for_each_second_stage(study.data):
+        target = own.target(study.data)
+        texts = parse_learners(own.learner or ["auto"], target, study.ties)
+        sources = {
+            name: open_scores(run_directory, target, name, text) for name, text in texts.items() if name != "plugin"
+        }
+        tables = {name: read_scores(source) for name, source in sources.items()}
+        with closing(fit_effects(study, own, tables, threads)) as effects:
+            for effect, (name, text) in zip(effects, texts.items(), strict=True):
+                origin = Origin.of("fit-second-stage", own.for_one(name, text))
+                save_effect(run_directory, origin, inputs + ([sources[name]] if name in sources else []), effect)
+                descriptions.append(effect.description)
     return Fitted(descriptions)

@@ -5,6 +5,7 @@ from functools import partial
 
 from orthosurv_cli.analysis.score import score_rows
 from orthosurv_cli.analysis.settings import ScoreChoice
+from orthosurv_cli.artifacts.cohort_files import read_description
 from orthosurv_cli.artifacts.learner_files import save_scores, scores_name
 from orthosurv_cli.artifacts.manifest import Origin
 from orthosurv_cli.artifacts.nuisance_files import open_fitted, read_study
@@ -14,7 +15,7 @@ from orthosurv_cli.base.notices import Remedy, notify
 from orthosurv_cli.results.batches import Scored
 from orthosurv_cli.results.fits import NuisanceDescription
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
-from orthosurv_cli.scores.target import parse_learners
+from orthosurv_cli.scores.target import Target, parse_learners
 
 Settings = ScoreChoice
 
@@ -22,18 +23,28 @@ Settings = ScoreChoice
 def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> Scored:
     inputs = open_fitted(run_directory)
     study = read_study(*inputs)
-    texts = parse_learners(settings.learner or ["auto"], settings.target, study.ties)
-    origins = {name: Origin.of("pseudo-outcomes", settings.for_one(name, text)) for name, text in texts.items()}
-    make = partial(score_rows, study, settings, threads=threads)
-    return Scored(save_scores(run_directory, origins, inputs, settings.target, study.horizons, make))
+    tables = []
+    for own in settings.for_each_target(study.data):
+        target = own.target(study.data)
+        texts = parse_learners(own.learner or ["auto"], target, study.ties)
+        origins = {name: Origin.of("pseudo-outcomes", own.for_one(name, text)) for name, text in texts.items()}
+        make = partial(score_rows, study, own, threads=threads)
+        tables += save_scores(run_directory, origins, inputs, target, study.horizons, make)
+    return Scored(tables)
 
 
 def run_where_stale(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> None:
     """Make just the tables that a second stage lacks. With no `clip`, a table keeps the one it had."""
     ties = read_details(NuisanceDescription, run_directory.open("nuisance")).ties
+    data = read_description(run_directory.open("data"))
+    for own in settings.for_each_second_stage(data):
+        _renew(run_directory, own, own.target(data), ties, threads)
+
+
+def _renew(run_directory: RunDirectory, settings: Settings, target: Target, ties: str, threads: int | None) -> None:
     by_clip: dict[float | None, list[str]] = {}
-    for name, text in parse_learners(settings.learner or ["auto"], settings.target, ties).items():
-        found = run_directory.condition(scores_name(settings.target, name))
+    for name, text in parse_learners(settings.learner or ["auto"], target, ties).items():
+        found = run_directory.condition(scores_name(target, name))
         stored = found.manifest
         is_current = found.state == "current" and stored is not None and settings.clip in (None, stored.details["clip"])
         if name != "plugin" and (not is_current or ":" in text):  # a function may have been edited

@@ -8,8 +8,12 @@ from orthosurv_cli.artifacts.run_directory import COMMANDS, RunDirectory
 from orthosurv_cli.base.doors import as_typed
 
 # Each with the folders from which it takes every artifact.
-_LATER_STAGES = {"summary": (), "evaluation": ("second_stage",), "report": ("diagnostics", "evaluation", "summary")}
-_DEFAULT_STAGE = "second_stage/survival/auto"
+_LATER_STAGES = {
+    "summary": (),
+    "evaluation": ("second_stage",),
+    "report": ("diagnostics", "evaluation", "summary", "sensitivity"),
+}
+_DEFAULT_STAGES = {"second_stage/survival/auto", "second_stage/incidence/auto"}
 
 
 def run(run_directory: RunDirectory) -> dict[str, Any]:
@@ -79,7 +83,7 @@ def _flags_of(run_directory: RunDirectory, stages: list[str]) -> list[str]:
     """Those that name the first of these second stages' targets, and its learners. None for the defaults."""
     manifests = {name: run_directory.read_manifest(name).manifest for name in stages}
     made = {name: manifest.settings for name, manifest in manifests.items() if manifest}
-    if not made or (_DEFAULT_STAGE in made and len(made) > 1):
+    if not made or (_DEFAULT_STAGES & made.keys() and len(made) > 1):
         return []
     first = next(iter(made))
     own = [settings for name, settings in made.items() if name.split("/")[1] == first.split("/")[1]]
@@ -87,6 +91,7 @@ def _flags_of(run_directory: RunDirectory, stages: list[str]) -> list[str]:
     target = {
         key: as_typed(value) for key in ("estimand", "arm", "given") if (value := own[0].get(key)) not in (None, [])
     }
+    # Without a contrast, a command covers every arm against the control.
     return [
         word
         for flag, value in [*(("learner", text) for text in learners), *target.items()]

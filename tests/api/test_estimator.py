@@ -54,7 +54,7 @@ def test_retarget_equals_a_fresh_fit_and_leaves_the_original(model):
     before = model.predict(X)
     other = model.retarget(estimand="rmst", learner="T")
     assert np.array_equal(other.predict(X), fit(clone(other), FRAME).predict(X))
-    assert np.array_equal(model.predict(X), before) and model.estimand == "survival"
+    assert np.array_equal(model.predict(X), before) and model.estimand is None
     with pytest.raises(InputError, match="horizons"):
         model.retarget(horizons=[1])
 
@@ -104,12 +104,12 @@ REFUSALS = [
     ({"y": Y.assign(time=Y.time.where(Y.index != 7))}, "row 7.*drop_invalid=True"),
     ({"y": Y.assign(event=Y.event + 1)}, "event_value="),
     ({"y": Y.set_axis(["time", "censored"], axis=1)}, "event_value='0'"),
-    ({"y": Y.assign(entry=0)}, "delayed entry"),
+    ({"y": Y.assign(entry=Y.time + 1)}, "ends before entry"),
     ({"y": Y.time}, "'time' and 'event'"),
     ({"y": FRAME[["time", "age"]]}, "which is the time"),
     ({"y": Y.assign(time=pd.Timestamp("2020-01-01") + pd.to_timedelta(Y.index, "D"))}, "holds dates"),
     ({"treatment": np.where(ARM, "A", "B")}, "treated="),
-    ({"treatment": np.arange(400) % 3}, "treated=.*control="),
+    ({"treatment": np.arange(400) % 3}, "control=.*treated="),
     ({"treatment": ARM[:10]}, "400 rows.*`treatment` has 10"),
     ({"treatment": SHUFFLED.treatment}, "row labels"),
     ({"X": SHUFFLED[COVARIATES]}, "row labels"),

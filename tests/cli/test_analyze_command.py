@@ -94,7 +94,7 @@ def test_it_repeats_only_what_has_changed(finished, here):
 
 def test_an_edited_file_is_read_again(here):
     study().assign(event=lambda frame: frame.event * (frame.index % 7 > 0)).to_csv("study.csv", index=False)
-    assert len(computed(succeed(*STUDY))) == 8
+    assert len(computed(succeed(*STUDY))) == 9
 
 
 def test_it_and_the_other_commands_continue_each_other(here):

@@ -185,12 +185,14 @@ def test_the_same_run_gives_the_same_bytes(tmp_path):
 )
 def test_the_answer_claims_no_more_than_its_interval(interval, caveats, expected):
     ends = dict(zip(("ci_low", "ci_high"), interval, strict=True))
-    line = SimpleNamespace(population="all", learner="DR", caveats=caveats, has_interval=True, **ends)
+    line = SimpleNamespace(
+        population="all", learner="DR", caveats=caveats, has_interval=True, simultaneous=None, **ends
+    )
     line.estimate, line.horizon, raw = np.mean(interval), 5, SimpleNamespace(horizon=5, estimate=np.nan)
     summary = SimpleNamespace(
-        headlines=[line], leading_averages=[], risks=[], suspects=[], unadjusted=[raw], target=Target()
+        headlines=[line], leading_averages=[], risks=[], competing=[], suspects=[], unadjusted=[raw], target=Target()
     )
-    (statement,) = answers.statements(TargetResults(Target(), 5, summary=summary), Words(None, "days"))
+    (statement,) = answers.statements(TargetResults(Target(), 5, summary=summary), Words.of(None, time_unit="days"))
     assert expected in statement.lead
     assert (CAVEATS["few_events"] in statement.detail) == bool(caveats)
 

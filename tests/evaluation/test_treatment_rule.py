@@ -100,7 +100,7 @@ def test_one_answer_for_all_needs_no_split(level):
 def scores_on(covariates, psi):
     index, ones = np.arange(len(psi)), np.ones(len(psi))
     cohort = Cohort(covariates, index % 2, np.where(index % 4 < 2, 0.5, 2.0), index % 4 < 2)
-    return LearnerScores(cohort, Target(), "DR", 1.0, np.full((len(psi), 5), 0.5), ones, ones, psi, index < 0)
+    return LearnerScores(cohort, Target(), "DR", 1.0, np.full((3, 2, len(psi)), 0.5), ones, ones, psi, index < 0, psi)
 
 
 BY_YEAR = [Leaf((Condition("year", None, 2000, is_above),), is_above) for is_above in (False, True)]

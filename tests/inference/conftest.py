@@ -20,11 +20,12 @@ def scores_of():
             target or Target(),
             "DR",
             1.0,
-            np.full((len(index), 5), 0.5) if point is None else point,
+            np.full((3, 2, len(index)), 0.5) if point is None else point,
             ones if f is None else f,
             ones if rho is None else rho,
             rho_phi,
             index < 0 if floored is None else floored,
+            rho_phi,
         )
 
     return build

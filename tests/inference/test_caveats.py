@@ -9,13 +9,13 @@ from orthosurv_cli.inference.averages.subgroups import subgroup_averages
 from orthosurv_cli.inference.groups import Groups
 from orthosurv_cli.reporting.notices.wording import worded
 from orthosurv_cli.scores.target import Target
+from orthosurv_cli.scores.weighting import FOLLOWED, TREATMENT
 
 ROWS = 400
 INDEX = np.arange(ROWS)
 NOISE = np.random.default_rng(0).normal(size=ROWS)
-ORDINARY = np.full((ROWS, 5), 0.5)
-EXTREME = np.where((INDEX < 100)[:, None] & (np.arange(5) == 0), 0.01, ORDINARY)
-CENSORED = np.where((INDEX < 100)[:, None] & (np.arange(5) == 3), 0.01, ORDINARY)
+EXTREME, CENSORED = np.full((2, 3, 2, ROWS), 0.5)
+EXTREME[TREATMENT, 1, :100] = CENSORED[FOLLOWED, 1, :100] = 0.01
 
 
 @pytest.mark.parametrize(
@@ -32,7 +32,7 @@ CENSORED = np.where((INDEX < 100)[:, None] & (np.arange(5) == 3), 0.01, ORDINARY
         ({"rho_phi": NOISE - 0.5, "target": Target(arm=1)}, ["out_of_range"], True),
         ({"floored": INDEX < 40}, ["floored"], True),
         ({"point": EXTREME}, ["treatment_overlap"], True),
-        ({"point": EXTREME, "f": EXTREME[:, 0], "rho": EXTREME[:, 0]}, [], True),
+        ({"point": EXTREME, "f": EXTREME[TREATMENT, 1], "rho": EXTREME[TREATMENT, 1]}, [], True),
         ({"point": EXTREME, "target": Target(arm=0), "rho_phi": NOISE + 0.5}, [], True),
         ({"point": CENSORED}, ["censoring_overlap"], True),
         ({"time": np.where(INDEX % 2, 0.5, 2.0)}, ["past_follow_up"], False),

@@ -6,17 +6,22 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from orthosurv_cli.cohort.cohort import Cohort
-from orthosurv_cli.inference.averages.adjusted_curves import adjusted_curves, critical_value
+from orthosurv_cli.inference.averages.adjusted_curves import adjusted_curves
+from orthosurv_cli.inference.averages.multiplicity import critical_value
 from orthosurv_cli.inference.estimate import weighted_average
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
 from orthosurv_cli.scores.estimands import RESTRICTED_MEAN, SURVIVAL
 from orthosurv_cli.scores.target import Target
 
 
+def kaplan_meier(time, event, weight):
+    return KaplanMeier.of_arm(Cohort(pd.DataFrame(), np.zeros(len(time), int), time, event, weight=weight), 0)
+
+
 def test_kaplan_meier_matches_r():
     # f = survival::survfit(Surv(time, event) ~ 1, weights = weight); f$surv; summary(f, rmean = 6)$table["rmean"]
     time, event = np.array([1.0, 2, 2, 2, 3, 5, 5, 8]), np.array([1, 1, 0, 1, 0, 1, 0, 0], bool)
-    curve = KaplanMeier.fit(time, event, np.array([1, 2, 0.5, 1, 3, 1, 2, 1.5]))
+    curve = kaplan_meier(time, event, np.array([1, 2, 0.5, 1, 3, 1, 2, 1.5]))
     assert curve.survival == pytest.approx([0.916666666667, 0.666666666667, 0.666666666667, *[0.518518518519] * 2])
     assert curve.value(RESTRICTED_MEAN, 6) == pytest.approx(4.43518518519)
     assert np.isnan([curve.value(SURVIVAL, 9), curve.value(RESTRICTED_MEAN, 9)]).all()
@@ -25,12 +30,12 @@ def test_kaplan_meier_matches_r():
 @given(st.lists(st.tuples(st.integers(0, 6), st.booleans()), min_size=1, max_size=30))
 def test_the_event_and_censoring_curves_multiply_to_the_share_still_followed(outcomes):
     time, event = (np.array(column) for column in zip(*outcomes, strict=True))
-    survival, uncensored = (fit(time, event, np.ones(len(time))) for fit in (KaplanMeier.fit, KaplanMeier.of_censoring))
+    survival, uncensored = (fit(time, event, np.ones(len(time))) for fit in (kaplan_meier, KaplanMeier.of_censoring))
     assert survival.survival * uncensored.survival == pytest.approx([np.mean(time > t) for t in survival.times])
 
 
 def test_thinned_steps_keep_both_ends_and_lie_on_the_curve():
-    times, values = KaplanMeier.fit(np.arange(1.0, 1001), np.ones(1000, bool), np.ones(1000)).steps(500.5, 20)
+    times, values = kaplan_meier(np.arange(1.0, 1001), np.ones(1000, bool), np.ones(1000)).steps(500.5, 20)
     assert (len(times), times[0], times[-1]) == (22, 0, 500.5)
     assert values == pytest.approx(1 - np.floor(times) / 1000)
 

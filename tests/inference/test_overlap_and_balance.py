@@ -7,7 +7,9 @@ from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.overlap import chances as overlap
 from orthosurv_cli.inference.overlap.balance import balance_table
 from orthosurv_cli.inference.overlap.supported_horizon import last_supported
+from orthosurv_cli.scores.curves import known_chances
 from orthosurv_cli.scores.target import Target
+from orthosurv_cli.scores.weighting import FOLLOWED, TREATMENT
 
 
 def cohort_of(covariates, treatment, **columns):
@@ -22,8 +24,8 @@ def found_kinds(points, target, weight=None):
 
 
 def test_depth_counts_as_well_as_share_and_only_in_the_arms_asked_about():
-    points = np.full((100, 1, 5), 0.5)
-    points[:10, 0, 0], points[:30, 0, 4] = 0.002, 0.045  # π, and the control arm's G
+    points = np.full((3, 2, 100, 1), 0.5)
+    points[TREATMENT, 1, :10], points[FOLLOWED, 0, :30] = 0.002, 0.045
     assert found_kinds(points, Target()) == ["treatment", "censoring"]
     assert found_kinds(points, Target(arm=1)) == ["treatment"]
     assert found_kinds(points, Target(arm=0)) == ["censoring"]
@@ -50,7 +52,7 @@ def test_balance_matches_a_plain_calculation_and_flags_a_wrong_propensity():
         {"x": x, "noise": np.where(rng.random(4000) < 0.2, np.nan, rng.normal(size=4000))}, treated, weight=weight
     )
     spread = np.sqrt(np.mean([np.cov(x[arm], aweights=weight[arm], ddof=0) for arm in (treated, ~treated)]))
-    table = balance_table(cohort, propensity, 1e-9)
+    table = balance_table(cohort, known_chances(propensity), 1e-9, [0, 1])
     for key, one, zero in (
         ("before", 1, 1),
         ("after", 1 / propensity, 1 / (1 - propensity)),
@@ -59,17 +61,19 @@ def test_balance_matches_a_plain_calculation_and_flags_a_wrong_propensity():
         difference = np.average(x, weights=weight * treated * one) - np.average(x, weights=weight * ~treated * zero)
         assert getattr(table[0], key) == pytest.approx(difference / spread)
     assert {line.term: line.imbalanced for line in table} == {"x": [], "noise": [], "noise is missing": []}
-    assert balance_table(cohort, np.full(4000, 0.5), 0.01)[0].imbalanced == ["after", "after_overlap"]
+    assert balance_table(cohort, np.full((2, 4000), 0.5), 0.01, [0, 1])[0].imbalanced == ["after", "after_overlap"]
 
 
 def test_chance_differences_in_a_small_trial_are_not_called_imbalance():
     cohort = cohort_of(np.random.default_rng(0).normal(size=(80, 20)), np.arange(80) % 2)
-    table = balance_table(cohort, np.full(80, 0.5), 0.01)
+    table = balance_table(cohort, np.full((2, 80), 0.5), 0.01, [0, 1])
     assert abs(table[0].after) > 0.3 and not any(line.imbalanced for line in table)
 
 
 def test_a_covariate_that_is_the_treatment_is_imbalanced():
-    (line,) = balance_table(cohort_of({"copy": np.arange(40.0) % 2}, np.arange(40) % 2), np.full(40, 0.5), 0.01)
+    (line,) = balance_table(
+        cohort_of({"copy": np.arange(40.0) % 2}, np.arange(40) % 2), np.full((2, 40), 0.5), 0.01, [0, 1]
+    )
     assert line.before == pytest.approx(2) and line.imbalanced
 
 

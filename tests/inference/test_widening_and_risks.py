@@ -53,6 +53,7 @@ def two_by_two(scores_of, control_events, treated_events, each=400):
     survival = 1 - np.array([control_events, treated_events]) / each
     psi = survival[1] - survival[0] + (4 * treatment - 2) * (~event - survival[treatment])
     scores = scores_of(psi, time=np.where(event, 0.5, 2.0), event=event)
+    scores = replace(scores, correction=2 * (~event - survival[treatment]))
     return risks(scores, "DR", np.repeat(survival[:, None], 2 * each, axis=1), np.zeros((2, 2 * each)))
 
 

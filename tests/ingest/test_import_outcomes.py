@@ -22,16 +22,16 @@ def test_other_event_codes_need_event_value(importer, no, yes):
     message = importer.refusal(recoded("dead", no, yes))
     assert f"'{yes}' (40 rows)" in message and f"'{no}' (20 rows)" in message and "--event-value" in message
     assert_is_study(importer.read(recoded("dead", no, yes), "--event-value", yes.lower()), study())
-    assert "Competing" not in importer.warnings
+    assert "competing" not in importer.warnings
 
 
 def test_a_third_event_code_is_explained_as_a_competing_event(importer):
     frame = study(dead=np.resize([0, 1, 2], 60))
-    assert "Competing events are treated as censoring" in importer.refusal(frame)
+    assert "--competing-value" in importer.refusal(frame)
     assert importer.read(frame, "--event-value", "1").event.tolist() == (frame.dead == 1).tolist()
-    assert "'2' (20 rows) count as censoring" in importer.warnings and "cumulative" in importer.warnings
+    assert "'2' (20 rows) count as censoring" in importer.warnings and "--competing-value 2" in importer.warnings
     assert importer.read(frame, "--event-value", "1", "--event-value", "2").event.sum() == 40
-    assert "Competing" not in importer.warnings
+    assert "competing" not in importer.warnings
 
 
 def test_an_event_value_that_never_occurs_is_refused(importer):

@@ -133,8 +133,8 @@ def test_cdiscs_reasons_for_censoring_are_no_competing_events(importer):
 
 def test_a_flag_given_twice_says_which_value_it_lost(importer):
     frame = study(drug=np.repeat(["A", "B", "C"], 20))
-    importer.read(frame, "--treated", "A", "--treated=B", "--control", "C", "--control", "C")
-    assert importer.result["labels"]["treated"] == "B"
+    importer.read(frame, "--control", "A", "--control=B", "--treated", "C", "--event", "dead")
+    assert importer.result["labels"]["control"] == "B"
     (warning,) = importer.result["warnings"]
-    assert "--treated" in warning and "'A'" in warning
+    assert "--control" in warning and "'A'" in warning
     assert "'7'" in invoke("simulate", "--n", 200, "--seed", 7, "--seed", 8, "--run", importer.run.root).stderr

@@ -184,7 +184,7 @@ def test_the_living_have_no_cause_of_death(importer, alive, flag):
         message = importer.refusal(frame, "--event-value", "Cancer", *flags)
         assert flag in message and "--drop-invalid" not in message
     cohort = importer.read(frame, "--event-value", "Cancer", flag, *filter(None, [alive]))
-    assert cohort.event.tolist() == (frame.dead == "Cancer").tolist() and "Competing" in importer.warnings
+    assert cohort.event.tolist() == (frame.dead == "Cancer").tolist() and "--competing-value Other" in importer.warnings
 
 
 def test_a_stand_in_for_no_event_is_not_a_time(importer):

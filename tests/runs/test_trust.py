@@ -111,11 +111,11 @@ def test_text_from_a_manifest_cannot_drive_the_terminal(fitted):
 
 
 def test_a_newer_format_is_neither_read_nor_overwritten(fitted):
-    rewrite_manifest(fitted / "nuisance", format_version=2, invented_later=True)
+    rewrite_manifest(fitted / "nuisance", format_version=99, invented_later=True)
     before = snapshot(fitted)
     for command in (predict(fitted), (*FIT_NUISANCE, "--run", fitted), (*FIT_EFFECT, "T", "--run", fitted)):
         message = refuse(*command)
-        assert "nuisance has format version 2" in message and "Upgrade orthosurv" in message
+        assert "nuisance has format version 99" in message and "Upgrade orthosurv" in message
     assert states(fitted)["nuisance"] == "newer"
     assert succeed("status", "--run", fitted)["next"] == "upgrade orthosurv"
     assert snapshot(fitted) == before
@@ -184,6 +184,6 @@ def test_only_status_trusts_the_date_of_a_large_file(fitted, monkeypatch):
 
 def test_a_manifest_records_how_its_artifact_was_made(fitted):
     data, nuisance = (json.loads((fitted / name / "manifest.json").read_text()) for name in ("data", "nuisance"))
-    assert (nuisance["format_version"], nuisance["seed"], nuisance["settings"]["folds"]) == (1, 0, 2)
+    assert (nuisance["format_version"], nuisance["seed"], nuisance["settings"]["folds"]) == (2, 0, 2)
     assert nuisance["inputs"] == {"data": data["fingerprint"]}
     assert {"orthosurv", "python", "numpy", "lightgbm", "torch"} <= nuisance["packages"].keys()

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from plain_scores import Patient, Subject, quadrature
 
-from orthosurv_cli.scores.curves import Nuisances, censoring_from_exit
+from orthosurv_cli.scores.curves import Nuisances, censoring_from_exit, known_chances
 from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.observations import observe
 from orthosurv_cli.scores.orthogonal import Scorer
 from orthosurv_cli.scores.target import Target
-from orthosurv_cli.scores.weighting import ProductWeighting
+from orthosurv_cli.scores.weighting import named_weighting
 
 GRIDS = {
     "discrete": Grid(np.array([0, 1, 2.5, 3, 7]), np.ones(5, bool), (0.0, 2.5, 7.0)),
@@ -71,7 +71,12 @@ class Cell:
             np.repeat(np.stack([getattr(belief, name) for belief in beliefs], axis=-1), count, axis=-1)
             for name in ("propensity", "event", "censoring")
         )
-        return Scorer(self.grid, Nuisances(*parts), observe(self.grid, arm, time, event, ties, censored), clip)
+        return Scorer(
+            self.grid,
+            Nuisances(known_chances(next(parts)), *parts),
+            observe(self.grid, arm, time, event, ties, censored),
+            clip,
+        )
 
     def mean(self, values):
         """The expectation under each belief."""
@@ -90,4 +95,4 @@ class Cell:
 
 
 def score(scorer, learner, horizon, estimand="survival", arm=None):
-    return scorer.scores(Target.of(estimand, arm), ProductWeighting.named(learner, arm), horizon)
+    return scorer.scores(Target.of(estimand, arm), named_weighting(learner, arm), horizon)

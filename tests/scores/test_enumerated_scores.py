@@ -11,7 +11,7 @@ from plain_scores import LEARNERS, METHOD_2_LEARNERS
 from scores.finite_population import GRIDS, Cell, score
 
 from orthosurv_cli.scores.efficiency import inverse_variance
-from orthosurv_cli.scores.orthogonal import arm_numerator, score_variance
+from orthosurv_cli.scores.orthogonal import arm_numerators, score_variance
 from orthosurv_cli.scores.target import Target
 from orthosurv_cli.scores.weighting import FunctionWeighting
 
@@ -163,7 +163,7 @@ def test_the_variance_formula_is_the_variance_of_the_dr_score(grid, arm, estiman
     for horizon in GRIDS[grid].horizons[-2:] if grid == "discrete" else GRIDS[grid].horizons[-1:]:
         psi = score(scorer, "DR", horizon, estimand, arm).rho_phi
         target = Target.of(estimand, arm)
-        implied = score_variance(scorer.arm_variances(target.estimand, horizon), scorer.propensity, target)
+        implied = score_variance(scorer.arm_variances(target.estimand, horizon), scorer.propensity, target.arms)
         enumerated = cell.mean((psi - cell.mean(psi)) ** 2)[0]
         np.testing.assert_allclose(implied, enumerated, rtol=tolerance)
 
@@ -205,7 +205,7 @@ def test_each_arms_value_in_the_differences_population_is_unbiased_and_flat(grid
         both = score(scorer, learner, horizon, estimand)
         plugins = np.array([scorer.plugin(Target.of(estimand, own), horizon) for own in (0, 1)])
         treatment = np.resize(cell.outcomes[0], len(both.rho))
-        return arm_numerator(both.rho, both.rho_phi, plugins, treatment, arm)
+        return arm_numerators(both.rho, both.correction, plugins, treatment)[arm]
 
     f = score(cell.scorer(), learner, horizon).f[0]
     for arm in (0, 1):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scores.finite_population import GRIDS, Cell, score
 
+from orthosurv_cli.scores.curves import known_chances
 from orthosurv_cli.scores.marginal import marginal_overlap
 
 SHARES = np.array([0.5, 0.2, 0.3])
@@ -29,7 +30,9 @@ class Stratum:
             beliefs = cell.nudged(nudge, "exact") if nudge else [cell]
             dr = score(cell.scorer(beliefs=beliefs), "DR", self.horizon, self.estimand, self.arm)
             treatment = np.tile(cell.outcomes[0], len(beliefs))
-            scores = dr.reweighted(*marginal_overlap(np.full(len(treatment), propensity), treatment, self.arm), centre)
+            scores = dr.reweighted(
+                *marginal_overlap(known_chances(np.full(len(treatment), propensity)), treatment, self.arm), centre
+            )
             parts.append([cell.mean(scores.rho), cell.mean(scores.rho_phi)])
         return np.tensordot(SHARES, parts, 1)
 

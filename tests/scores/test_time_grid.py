@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scores.finite_population import GRIDS
 
 from orthosurv_cli.base.errors import InputError
+from orthosurv_cli.scores.design import PLAIN
 from orthosurv_cli.scores.follow_up import check_horizons, default_horizon
 from orthosurv_cli.scores.grid import build_grid
 from orthosurv_cli.scores.observations import observe
@@ -69,4 +70,4 @@ def test_the_default_horizon_is_always_allowed(seed):
     horizon = default_horizon(time, arm, event)
     assert horizon <= min(time[arm == 0].max(), time[arm == 1].max())
     with pytest.raises(InputError, match=f"Horizon 9 is past follow-up.*--horizon {horizon:g} works"):
-        check_horizons(time, arm, event, [horizon, 9])
+        check_horizons(time, arm, event, [horizon, 9], PLAIN)

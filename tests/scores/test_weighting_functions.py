@@ -7,9 +7,16 @@ from plain_scores import LEARNERS
 
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.scores.target import Target, learner_name
-from orthosurv_cli.scores.weighting import FunctionWeighting, ProductWeighting
+from orthosurv_cli.scores.weighting import FunctionWeighting, named_weighting
 
 POINTS = arrays(float, (5, 3), elements=st.floats(1e-3, 1 - 1e-3))
+
+
+def evaluate(weighting, arguments):
+    """f, and its slopes in π, S1, S0, G1 and G0."""
+    pi, s1, s0, g1, g0 = arguments
+    f, (treatment, surviving, followed) = weighting.evaluate(np.array([[1 - pi, pi], [s0, s1], [g0, g1]]))
+    return f, np.vstack([treatment[1] - treatment[0], surviving[::-1], followed[::-1]])
 
 
 @given(POINTS, st.sampled_from(LEARNERS))
@@ -17,15 +24,15 @@ def test_a_function_equal_to_a_learner_gets_its_derivatives_and_its_floors(point
     def function(pi, s1, s0, g1, g0):
         return (pi * (1 - pi)) ** ("T" in learner) * (g1 * g0) ** ("C" in learner) * (s1 * s0) ** ("S" in learner)
 
-    own, built_in = FunctionWeighting(function, "own"), ProductWeighting.named(learner)
+    own, built_in = FunctionWeighting(function, "own"), named_weighting(learner)
     assert own.cancels == built_in.cancels
-    np.testing.assert_allclose(np.vstack(own.evaluate(point)), np.vstack(built_in.evaluate(point)), atol=1e-9)
+    np.testing.assert_allclose(np.vstack(evaluate(own, point)), np.vstack(evaluate(built_in, point)), atol=1e-9)
 
 
 @given(POINTS)
 def test_derivatives_of_a_function_that_is_no_polynomial(point):
     pi, s1, _, _, g0 = point
-    f, gradient = FunctionWeighting(lambda pi, s1, s0, g1, g0: np.sqrt(pi) * np.exp(s1) / g0, "own").evaluate(point)
+    f, gradient = evaluate(FunctionWeighting(lambda pi, s1, s0, g1, g0: np.sqrt(pi) * np.exp(s1) / g0, "own"), point)
     np.testing.assert_allclose(gradient, [f / pi / 2, f, 0 * s1, 0 * s1, -f / g0], rtol=1e-7)
 
 
@@ -35,7 +42,7 @@ def test_a_function_is_only_called_with_probabilities():
         return arguments[0]
 
     point = np.array([[1e-12, 0.5, 1 - 1e-12], *[[1e-30, 0.5, 1]] * 4])
-    np.testing.assert_allclose(FunctionWeighting(function, "own").evaluate(point)[1][0], 1)
+    np.testing.assert_allclose(evaluate(FunctionWeighting(function, "own"), point)[1][0], 1)
 
 
 @pytest.mark.parametrize(

@@ -9,17 +9,18 @@ _MOST_ROWS = 20_000
 _MOST_COVARIATES = 40
 
 
-def shifts(cohort: Cohort, plugins: np.ndarray) -> dict[str, float]:
+def shifts(cohort: Cohort, plugins: np.ndarray, pair: tuple[int, int]) -> dict[str, float]:
     """About how far each covariate moves the difference between the arms; the largest first. `plugins` is [arm, row].
 
     Adjustment takes away the gap between the arms in what the event model expects of their patients. That expectation
     is split into a part for each covariate by additive regression, and each part's gap is its shift.
     """
-    rows = np.linspace(0, len(cohort) - 1, min(len(cohort), _MOST_ROWS)).astype(int)
-    weight, arm = cohort.unit_weight[rows], cohort.treatment[rows]
+    rows = np.flatnonzero(np.isin(cohort.treatment, pair))
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS)).astype(int)]
+    weight, arm = cohort.unit_weight[rows], 1.0 * (cohort.treatment[rows] == pair[0])
     if not 0 < (treated := np.average(arm, weights=weight)) < 1:
         return {}
-    expected = (1 - treated) * plugins[1, rows] + treated * plugins[0, rows]
+    expected = (1 - treated) * plugins[pair[0], rows] + treated * plugins[pair[1], rows]
     contrast = weight * (arm / treated - (1 - arm) / (1 - treated)) / weight.sum()
 
     def centred(name: str) -> np.ndarray:

@@ -11,9 +11,11 @@ from orthosurv_cli.base.thresholds import FEW_AT_RISK, FEW_CLUSTERS, FEW_EVENTS,
 from orthosurv_cli.inference.averages.widening import implied_error, widening, with_spread_of_repeats
 from orthosurv_cli.inference.estimate import Estimate, weighted_average
 from orthosurv_cli.inference.learner_scores import LearnerScores
-from orthosurv_cli.inference.overlap.chances import is_low, least_chance, share_below
-from orthosurv_cli.results.caveats import CAVEATS, DOUBTS, NO_INTERVAL
+from orthosurv_cli.inference.overlap.chances import is_low, kinds_of, least_chance, share_below
+from orthosurv_cli.inference.overlap.late_entry import is_thin_early
+from orthosurv_cli.results.caveats import CAVEATS, DOUBTS, NO_INTERVAL, OF_OVERLAP
 from orthosurv_cli.results.diagnosis import LearnerSupport
+from orthosurv_cli.results.sensitivity import Assumed
 from orthosurv_cli.results.summary import Average, ProjectionTerm, Subgroup
 from orthosurv_cli.scores.target import AMONG_ARM, OF_TREATMENT_ALONE, Target
 
@@ -36,7 +38,7 @@ def checked_average(scores: LearnerScores, rows: np.ndarray | None = None) -> tu
     # The first reason for having no interval explains the later ones, and makes doubts about it moot.
     for caveat in NO_INTERVAL:
         if found.get(caveat):
-            remaining = [name for name in ("treatment_overlap", "censoring_overlap", "out_of_range") if found[name]]
+            remaining = [name for name in (*OF_OVERLAP, "out_of_range") if found.get(name)]
             return without_interval(average), [caveat, *remaining]
     factor = widening(average.std_error, implied_std_error(scores, weight), cohort.cluster is not None)
     return average.widened(factor), [caveat for caveat in DOUBTS if found.get(caveat)]
@@ -73,7 +75,7 @@ def of_term(of_average: list[str], std_error: float, units: float) -> list[str]:
     return [*own, *(caveat for caveat in of_average if caveat != "out_of_range")]
 
 
-def of_averages(lines: Sequence[Average | LearnerSupport], leave_out: Sequence[str] = ()) -> list[Notice]:
+def of_averages(lines: Sequence[Average | LearnerSupport | Assumed], leave_out: Sequence[str] = ()) -> list[Notice]:
     """One notice for each caveat that any of these averages has."""
     notices = []
     for caveat in CAVEATS:
@@ -123,18 +125,21 @@ def needing_weights(kind: str, learner: str, target: Target) -> Target:
     """The target whose arms this kind of overlap concerns. Patients who got one arm need no weights to stand for it."""
     if kind != "treatment" or learner not in OF_TREATMENT_ALONE:
         return target
-    return replace(target, arm=1 - AMONG_ARM[learner] if learner in AMONG_ARM else None)
+    is_among_one = learner in AMONG_ARM and not target.design.has_several_arms
+    return replace(target, arm=1 - AMONG_ARM[learner] if is_among_one else None)
 
 
 def _count_caveats(scores: LearnerScores, in_arms: list[np.ndarray]) -> dict[str, bool]:
-    time, horizon = scores.cohort.time, scores.horizon
-    counted = scores.cohort.event & scores.target.estimand.is_affected(time, horizon)
-    events, at_risk = ([np.sum(own & rows) for own in in_arms] for rows in (counted, time >= horizon))
+    cohort, horizon = scores.cohort, scores.horizon
+    events, at_risk = (
+        [np.sum(own & rows) for own in in_arms] for rows in (scores.is_counted, cohort.is_at_risk(horizon))
+    )
     return {
         "past_follow_up": min(at_risk) == 0,
         "no_events": sum(events) == 0,
         "few_events": min(events) < FEW_EVENTS,
         "few_at_risk": min(at_risk) < FEW_AT_RISK,
+        "few_early": any(is_thin_early(cohort, own, horizon) for own in in_arms),
     }
 
 
@@ -145,7 +150,7 @@ def _weight_caveats(scores: LearnerScores, weight: np.ndarray) -> dict[str, bool
         "few_effective_rows": scores.is_thin(weight),
         "floored": bool(mass @ scores.floored > MANY_FLOORED * mass.sum()),
     }
-    for kind in ("treatment", "censoring"):
+    for kind in kinds_of(scores.target)[:2]:
         chance = least_chance(scores.point, kind, needing_weights(kind, scores.learner, scores.target))
         # A weighting that has moved away from those with a low chance is the remedy, not the problem.
         found[f"{kind}_overlap"] = bool(

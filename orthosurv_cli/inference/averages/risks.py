@@ -11,7 +11,8 @@ from orthosurv_cli.inference.learner_scores import LearnerScores
 from orthosurv_cli.inference.populations import population
 from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.summary import NumberNeeded, Risks
-from orthosurv_cli.scores.orthogonal import arm_numerator
+from orthosurv_cli.scores.estimands import RESTRICTED_MEAN, SURVIVAL
+from orthosurv_cli.scores.orthogonal import arm_numerators
 
 _WIDEST_ON_LOG_SCALE = 1.5  # a standard error; past it, the risk is too near 0 for that scale to mean anything
 _UNKNOWN = Interval(estimate=np.nan, std_error=np.nan, ci_low=np.nan, ci_high=np.nan)
@@ -20,30 +21,39 @@ _UNKNOWN = Interval(estimate=np.nan, std_error=np.nan, ci_low=np.nan, ci_high=np
 def risks(scores: LearnerScores, weighting: str, plugins: np.ndarray, variances: np.ndarray) -> Risks:
     """From the scores of the difference, with each arm's plug-in and the variance of its DR score, [arm, row].
 
-    For a restricted mean, the values are the arms' means, and there is no number needed to treat.
+    For an area, the values are the arms' mean times, and there is no number needed to treat.
     """
-    cohort, estimand = scores.cohort, scores.target.estimand
+    cohort, target, estimand = scores.cohort, scores.target, scores.target.estimand
     effect, caveats = checked_average(scores)
-    arms = []
-    for arm in (0, 1):
-        own = arm_numerator(scores.rho, scores.rho_phi, plugins, cohort.treatment, arm)
-        parts = {"rho_phi": own, "variance": variances[arm], "repeats": ()}
-        value = checked_average(replace(scores, target=replace(scores.target, arm=arm), **parts))[0]
-        arms.append(value if estimand.is_area else replace(value.widened(-1), estimate=1 - value.estimate))
-    difference = effect if estimand.is_area else replace(effect, estimate=-effect.estimate)
-    counted = cohort.event & estimand.is_affected(cohort.time, scores.horizon)
-    has_ratio = estimand.is_area or all(counted[cohort.treatment == arm].any() for arm in (0, 1))
+    numerators, is_survival, arms = (
+        arm_numerators(scores.rho, scores.correction, plugins, cohort.treatment),
+        estimand == SURVIVAL,
+        [],
+    )
+    for arm in target.arms:
+        own = replace(
+            scores, target=replace(target, arm=arm), rho_phi=numerators[arm], variance=variances[arm], repeats=()
+        )
+        value = checked_average(own)[0]
+        arms.append(replace(value.widened(-1), estimate=1 - value.estimate) if is_survival else value)
+    difference, gain = (
+        replace(effect, estimate=sign * effect.estimate) for sign in (-1 if is_survival else 1, estimand.benefit)
+    )
+    has_ratio = estimand == RESTRICTED_MEAN or all(
+        scores.is_counted[cohort.treatment == arm].any() for arm in target.arms
+    )
     control, treated = (arm.intervals()[0] if estimand.is_area else _probability(arm) for arm in arms)
     ratio = _ratio(Estimate.join(arms)) if has_ratio else _UNKNOWN
     return Risks(
         **scores.key,
         population=population(weighting, scores.target),
-        measure="restricted mean" if estimand.is_area else "risk",
+        measure="restricted mean" if estimand == RESTRICTED_MEAN else "time lost" if estimand.is_area else "risk",
+        contrast=target.labels,
         control=control,
         treated=treated,
         difference=difference.intervals()[0],
         ratio=replace(_UNKNOWN, estimate=ratio.estimate) if np.isnan(effect.std_error[0]) else ratio,
-        number_needed_to_treat=None if estimand.is_area else _number_needed(effect.intervals()[0]),
+        number_needed_to_treat=None if estimand.is_area else _number_needed(gain.intervals()[0]),
         caveats=caveats,
     )
 

@@ -24,8 +24,10 @@ def subgroup_averages(scores: LearnerScores, covariate: str, groups: Groups) -> 
                 covariate=covariate,
                 group=label,
                 rows=int(rows.sum()),
-                treated=int(cohort.treatment[rows].sum()),
-                events=int(np.sum(rows & cohort.event & (cohort.time <= scores.horizon))),
+                treated=int(np.sum(cohort.treatment[rows] == scores.target.pair[0])),
+                events=int(
+                    np.sum(rows & cohort.has_event(scores.target.estimand.cause) & (cohort.time <= scores.horizon))
+                ),
                 caveats=caveats,
             )
         )

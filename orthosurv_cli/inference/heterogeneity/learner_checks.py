@@ -1,5 +1,7 @@
 """The checks of one learner's out-of-fold predictions at one horizon. They need no truth."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from orthosurv_cli.cohort.cohort import Cohort
@@ -21,10 +23,14 @@ def yardsticks(scores: Scores, cohort: Cohort) -> list[Yardstick]:
 
 
 def learner_checks(
-    key: Key, yardstick: Yardstick, prediction: np.ndarray, folds: np.ndarray
+    key: Key, yardstick: Yardstick, prediction: np.ndarray, folds: np.ndarray, sign: int = 1
 ) -> tuple[Validation, list[CalibrationGroup], list[TocPoint]]:
-    ranking = Ranking.within_folds(prediction, yardstick.mass, folds)
-    autoc, qini = areas(yardstick, ranking).intervals()
+    """The TOC curve and its areas are of `sign` times the target, so that they stay above 0 where less is better."""
+    ranking, gains = (
+        Ranking.within_folds(sign * prediction, yardstick.mass, folds),
+        replace(yardstick, rho_phi=sign * yardstick.rho_phi),
+    )
+    autoc, qini = areas(gains, ranking).intervals()
     validation = Validation(
         **key,
         excess_loss=excess_loss(yardstick, prediction, folds).intervals()[0],
@@ -32,9 +38,9 @@ def learner_checks(
         autoc=autoc,
         qini=qini,
     )
-    groups = ranking.groups(CALIBRATION_GROUPS)
+    groups = ranking.groups(CALIBRATION_GROUPS)[:, ::sign]
     predicted = (yardstick.mass * prediction) @ groups / np.maximum(yardstick.mass @ groups, 1e-300)
-    observed, curve = group_effects(yardstick, groups).records(), toc(yardstick, ranking, TOC_SHARES).records()
+    observed, curve = group_effects(yardstick, groups).records(), toc(gains, ranking, TOC_SHARES).records()
     return (
         validation,
         [CalibrationGroup(**key, **line, group=at + 1, predicted=predicted[at]) for at, line in enumerate(observed)],

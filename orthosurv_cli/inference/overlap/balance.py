@@ -8,6 +8,8 @@ import pandas as pd
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.estimate import weighted_average
 from orthosurv_cli.results.diagnosis import Balance
+from orthosurv_cli.scores.curves import at_own_arm
+from orthosurv_cli.scores.weighting import overlap
 
 LARGE_DIFFERENCE = 0.1
 _FALSE_ALARMS = 0.01
@@ -30,11 +32,14 @@ def terms(covariates: pd.DataFrame) -> Iterator[tuple[str, str, np.ndarray]]:
             yield str(name), f"{name} is missing", is_missing.astype(float)
 
 
-def balance_table(cohort: Cohort, propensity: np.ndarray, clip: float) -> list[Balance]:
-    """The largest difference before weighting comes first."""
-    in_arm = np.column_stack([cohort.treatment == 0, cohort.treatment == 1])
-    own = np.where(in_arm[:, 1], propensity, 1 - propensity)
-    weightings = {"before": np.ones(len(own)), "after": 1 / np.maximum(own, clip), "after_overlap": 1 - own}
+def balance_table(cohort: Cohort, propensity: np.ndarray, clip: float, arms: list[int]) -> list[Balance]:
+    """The second of the `arms` less the first, with the largest difference before weighting first."""
+    in_arm, own = cohort.treatment[:, None] == arms, at_own_arm(propensity, cohort.treatment)
+    weightings = {
+        "before": np.ones(len(own)),
+        "after": 1 / np.maximum(own, clip),
+        "after_overlap": overlap(propensity) / own,
+    }
     masses = np.hstack([in_arm * weighting[:, None] for weighting in weightings.values()])
     differences = np.kron(np.eye(len(weightings)), [[-1], [1]])
     lines, p_values = [], []

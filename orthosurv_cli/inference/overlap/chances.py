@@ -1,4 +1,4 @@
-"""The three kinds of overlap: each patient's chance of treatment, of staying uncensored and of surviving."""
+"""The three kinds of overlap: each patient's chance of treatment, of being followed and of surviving."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,9 +11,9 @@ from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.groups import group_by
 from orthosurv_cli.results.diagnosis import Driver, Histogram, LowOverlap, Overlap
 from orthosurv_cli.scores.target import Target
-from orthosurv_cli.scores.weighting import G0, G1, PI, S0, S1
+from orthosurv_cli.scores.weighting import FOLLOWED, SURVIVING, TREATMENT
 
-KINDS = ("treatment", "censoring", "survival")
+_PLACES = {"treatment": TREATMENT, "censoring": FOLLOWED, "entry": FOLLOWED, "survival": SURVIVING}
 _HOPELESS = 0.001  # chances under this all count as equally bad
 _HISTOGRAM_EDGES = np.linspace(0, 1, 41)
 _DRIVER_GROUPS = 20
@@ -22,12 +22,14 @@ _LEAST_EXPLAINED = 0.1
 _MOST_DRIVERS = 3
 
 
+def kinds_of(target: Target) -> tuple[str, str, str]:
+    """Under delayed entry, the chance of being followed depends on entry as well as on censoring."""
+    return "treatment", "entry" if target.design.has_entry else "censoring", "survival"
+
+
 def arm_chances(points: np.ndarray, kind: str) -> np.ndarray:
-    """[arm, ...] from points [..., 5]: the chance of getting that arm, or of reaching the horizon under it."""
-    if kind == "treatment":
-        return np.stack([1 - points[..., PI], points[..., PI]])
-    control, treated = (G0, G1) if kind == "censoring" else (S0, S1)
-    return np.minimum(np.stack([points[..., control], points[..., treated]]), 1)
+    """[arm, ...] from points [kind, arm, ...]: the chance of getting that arm, or of reaching the horizon under it."""
+    return np.asarray(np.minimum(points[_PLACES[kind]], 1))
 
 
 def least_chance(points: np.ndarray, kind: str, target: Target) -> np.ndarray:
@@ -48,9 +50,9 @@ def is_low(chance: np.ndarray, weight: np.ndarray) -> bool:
 
 
 def overlap_table(points: np.ndarray, horizons: Sequence[float], weight: np.ndarray, target: Target) -> list[Overlap]:
-    """A line for each kind and horizon; `points` is [row, horizon, 5]."""
+    """A line for each kind and horizon; `points` is [kind, arm, row, horizon]."""
     lines = []
-    for kind in KINDS:
+    for kind in kinds_of(target):
         for horizon, chance in zip(horizons, least_chance(points, kind, target).T, strict=True):
             fifth, median = np.quantile(chance, [0.05, 0.5], weights=weight, method="inverted_cdf")
             lines.append(
@@ -75,27 +77,27 @@ def findings(table: list[Overlap], points: np.ndarray, cohort: Cohort, target: T
     Who is affected is told at the first such horizon: later it may be everybody.
     """
     found = []
-    for kind in KINDS:
+    for kind in kinds_of(target):
         lines = [line for line in table if line.kind == kind]
         if low := [index for index, line in enumerate(lines) if line.is_low]:
-            chance = least_chance(points[:, low[0]], kind, target)
+            chance = least_chance(points[..., low[0]], kind, target)
             found.append(
                 LowOverlap(
                     kind=kind,
                     horizons=[lines[index].horizon for index in low],
                     share_low=lines[low[0]].share_low,
                     shortfall=float(np.mean([line.shortfall for line in lines])),
-                    drivers=drivers(chance, cohort.covariates, cohort.treatment, cohort.unit_weight),
+                    drivers=drivers(chance, cohort.covariates, cohort.treatment == target.pair[0], cohort.unit_weight),
                 )
             )
     return sorted(found, key=lambda finding: -finding.shortfall)
 
 
 def histograms(
-    points: np.ndarray, horizons: Sequence[float], treatment: np.ndarray, weight: np.ndarray
+    points: np.ndarray, horizons: Sequence[float], treatment: np.ndarray, weight: np.ndarray, target: Target
 ) -> list[Histogram]:
     """Shares per bin. For treatment, of the propensity among each arm's own patients, with no horizon;
-    for the others, of everybody's chance under each arm.
+    for the others, and for treatment where there are several arms, of everybody's chance under each arm.
     """
 
     def histogram(kind: str, horizon: float | None, by_arm: list[tuple[np.ndarray, np.ndarray]]) -> Histogram:
@@ -104,9 +106,12 @@ def histograms(
         )
         return Histogram(kind=kind, horizon=horizon, edges=_HISTOGRAM_EDGES.tolist(), control=control, treated=treated)
 
-    lines = [histogram("treatment", None, [(points[:, 0, PI], weight * (treatment == arm)) for arm in (0, 1)])]
-    for kind in KINDS[1:]:
-        for horizon, chances in zip(horizons, arm_chances(points, kind).transpose(2, 0, 1), strict=True):
+    arms, propensity = target.whole.arms, points[TREATMENT, ..., 0]
+    own = [(propensity[target.pair[0]], weight * (treatment == arm)) for arm in arms]
+    everybody = [(propensity[arm], weight) for arm in arms]
+    lines = [histogram("treatment", None, everybody if target.design.has_several_arms else own)]
+    for kind in kinds_of(target)[1:]:
+        for horizon, chances in zip(horizons, arm_chances(points, kind)[arms].transpose(2, 0, 1), strict=True):
             lines.append(histogram(kind, horizon, [(chance, weight) for chance in chances]))
     return lines
 
@@ -150,5 +155,6 @@ def facts_of(finding: LowOverlap, target: Target) -> dict[str, Any]:
         "horizons": finding.horizons,
         "share": finding.share_low,
         "arm": target.arm,
+        **({} if target.arm is None else {"arm_name": target.design.arm_name(target.arm)}),
         "driver": driver,
     }

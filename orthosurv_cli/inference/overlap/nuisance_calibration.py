@@ -6,35 +6,45 @@ from scipy import special
 from orthosurv_cli.inference.estimate import LEVEL, weighted_average
 from orthosurv_cli.inference.groups import quantile_bins
 from orthosurv_cli.results.diagnosis import CalibrationBin, NuisanceCalibration
-from orthosurv_cli.scores.curves import Nuisances, integrated
+from orthosurv_cli.scores.curves import Nuisances, at_own_arm, integrated
 from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.observations import Observations
 
-NUISANCES = ("propensity", "event", "censoring")
 _MOST_BINS = 10
 _ROWS_PER_BIN = 50
 _LARGE_GAP = 0.05
 _FALSE_ALARMS = 0.01
 
 
-def expectations(grid: Grid, nuisances: Nuisances, observed: Observations) -> np.ndarray:
-    """[nuisance, 4, row]: predicted risk by the last horizon, expected count, its variance, and observed count.
+def expectations(grid: Grid, nuisances: Nuisances, observed: Observations, arm: int) -> dict[str, np.ndarray]:
+    """[4, row] by nuisance: predicted risk by the last horizon, expected count, its variance, and observed count.
 
     The expected count is the hazard summed over the time for which the patient was followed. It equals
-    the observed one on average whatever the other models say, and needs no correction for censoring.
+    the observed one on average whatever the other models say, and needs no correction for censoring. The propensity is
+    that of this `arm`.
     """
-    propensity, is_treated = nuisances.propensity, observed.treatment == 1
-    parts = [[propensity, propensity, propensity * (1 - propensity), is_treated]]
-    for process, hazards, steps in (
-        (observed.event, nuisances.event_hazard, grid.steps_through(grid.horizons[-1])),
-        (observed.censoring, nuisances.censoring_hazard, grid.steps_before(grid.horizons[-1])),
+    propensity, last = nuisances.propensity[arm], grid.horizons[-1]
+    parts = {"propensity": [propensity, propensity, propensity * (1 - propensity), observed.treatment == arm]}
+    through, every_step = grid.steps_through(last), np.ones(len(grid) + 1, bool)
+    for name, process, hazards, steps, atoms in (
+        ("event", observed.event, nuisances.event_hazard, through, grid.is_atom),
+        ("censoring", observed.censoring, nuisances.censoring_hazard, grid.steps_before(last), grid.is_atom),
+        ("competing", observed.competing, nuisances.competing, through, every_step),
+        ("entry", observed.entry, nuisances.entry_hazard, _early_steps(grid), every_step),
     ):
-        hazard, is_atom = np.where(is_treated, hazards[1], hazards[0])[:steps], grid.is_atom[:steps, None]
+        if process is None or hazards is None:
+            continue
+        hazard, is_atom = at_own_arm(hazards, observed.treatment)[:steps], atoms[:steps, None]
         expected = process.exposure(steps) * np.where(is_atom, hazard, integrated(hazard))
         variance = np.maximum(expected * np.where(is_atom, 1 - hazard, 1), 0)
-        risk = 1 - np.prod(1 - hazard, axis=0)
-        parts.append([risk, expected.sum(axis=0), variance.sum(axis=0), process.jumps(steps).sum(axis=0)])
-    return np.array(parts, float)
+        risk = hazard.mean(axis=0) if name == "competing" else 1 - np.prod(1 - hazard, axis=0)
+        parts[name] = [risk, expected.sum(axis=0), variance.sum(axis=0), process.jumps(steps).sum(axis=0)]
+    return {name: np.array(own, float) for name, own in parts.items()}
+
+
+def _early_steps(grid: Grid) -> int:
+    """Everybody enters in the end, so the model of entry is judged by who does so early."""
+    return 1 + max(len(grid) // 4, 1)
 
 
 def calibration(

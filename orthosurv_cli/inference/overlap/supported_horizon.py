@@ -4,31 +4,38 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.base.phrases import number
 from orthosurv_cli.base.thresholds import FEW_AT_RISK, LOW_CHANCE, LOW_SHARE
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
+from orthosurv_cli.inference.overlap.chances import kinds_of
 from orthosurv_cli.results.diagnosis import FollowUp
-from orthosurv_cli.scores.curves import Nuisances, curve
+from orthosurv_cli.scores.chances import Chances
+from orthosurv_cli.scores.curves import Nuisances
+from orthosurv_cli.scores.estimands import COMPETING, EVENT
 from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.target import Target
 
 
-def follow_up_table(cohort: Cohort, times: Sequence[float]) -> list[FollowUp]:
+def follow_up_table(cohort: Cohort, times: Sequence[float], target: Target) -> list[FollowUp]:
+    """For the two arms that the target compares, or else for its own and the control."""
     lines = []
     for time in times:
-        for arm, name in enumerate(ARM_NAMES):
+        for arm in target.whole.arms:
             own = cohort.treatment == arm
+            so_far = own & (cohort.time <= time)
             lines.append(
                 FollowUp(
                     horizon=time,
                     arm=arm,
-                    name=name,
+                    name=target.design.arms[arm],
                     rows=int(own.sum()),
-                    events=int(np.sum(own & cohort.event & (cohort.time <= time))),
+                    events=int(np.sum(so_far & cohort.has_event(EVENT))),
+                    competing_events=int(np.sum(so_far & cohort.has_event(COMPETING)))
+                    if target.design.has_competing
+                    else None,
                     censored=int(np.sum(own & ~cohort.event & (cohort.time < time))),
-                    at_risk=int(np.sum(own & (cohort.time >= time))),
+                    at_risk=int(np.sum(own & cohort.is_at_risk(time))),
                 )
             )
     return lines
@@ -45,9 +52,11 @@ def last_supported(
     limits = []
     if censoring_is_low.any():
         first = int(censoring_is_low.argmax())
-        limits.append((times[first - 1] if first else -np.inf, f"censoring overlap is low at {number(times[first])}"))
+        limits.append(
+            (times[first - 1] if first else -np.inf, f"{kinds_of(target)[1]} overlap is low at {number(times[first])}")
+        )
     for arm in target.arms:
-        own, name = cohort.treatment == arm, ARM_NAMES[arm]
+        own, name = cohort.treatment == arm, target.design.arm_name(arm)
         time = cohort.time[own]
         if len(time) < FEW_AT_RISK:
             return None, f"the {name} arm has fewer than {FEW_AT_RISK} rows"
@@ -56,6 +65,8 @@ def last_supported(
             limits.append((last, f"follow-up ends there in the {name} arm"))
         else:
             limits.append((last, f"after it, fewer than {FEW_AT_RISK} are at risk in the {name} arm"))
+        if cohort.entry is not None:  # later entrants make up for the censored
+            continue
         uncensored = KaplanMeier.of_censoring(time, cohort.event[own], cohort.unit_weight[own])
         for ending in uncensored.times[uncensored.survival < LOW_CHANCE][:1]:
             limits.append(
@@ -68,10 +79,11 @@ def last_supported(
 def censoring_over_time(
     grid: Grid, chunks: Iterable[tuple[slice, Nuisances]], weight: np.ndarray, target: Target
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The end of every step, and whether censoring overlap is low there."""
+    """The end of every step, and whether the chance of being followed is low from there on."""
     times = np.unique(grid.ends)
-    steps, share = [grid.steps_before(time) for time in times], np.zeros(len(times))
+    share = np.zeros(len(times))
     for rows, nuisances in chunks:
-        chance = curve(nuisances.censoring_hazard[target.arms]).min(axis=0)[steps]
+        chances = Chances(grid, nuisances)
+        chance = np.array([chances.followed(time)[target.arms].min(axis=0) for time in times])
         share += (chance < LOW_CHANCE) @ weight[rows] / weight.sum()
-    return times, share >= LOW_SHARE
+    return times, np.logical_and.accumulate(share[::-1] >= LOW_SHARE)[::-1]

@@ -12,7 +12,7 @@ import numpy as np
 
 from orthosurv_cli.models.features import Parameters, nest, unnest
 from orthosurv_cli.models.nuisance.newton import Newton
-from orthosurv_cli.models.nuisance.problem import HazardProblem, moments
+from orthosurv_cli.models.nuisance.problem import HazardProblem, arm_codes, moments
 from orthosurv_cli.models.nuisance.terms import list_terms
 from orthosurv_cli.models.spline_basis import SplineBasis
 
@@ -26,28 +26,28 @@ def fit(problem: HazardProblem, with_curves: bool) -> Parameters:
     straight, detailed = _screen(problem, baseline)
     curved = detailed[problem.features.is_continuous[detailed]] if with_curves else detailed[:0]
     splines = SplineBasis.fit(x, curved, 4 if len(problem) < 10_000 else 6)
-    treated_share = 0.0 if problem.arm is None else float(np.average(problem.arm, weights=problem.weight))
-    arm = np.zeros(len(x), np.float32) if problem.arm is None else (problem.arm - treated_share).astype(np.float32)
+    codes = _centred_codes(problem)
+    multipliers = codes[:, np.zeros(len(x), int) if problem.arm is None else problem.arm].astype(np.float32)
 
     def solve(pairs: np.ndarray) -> Newton:
         terms = list_terms(problem, straight, detailed, splines, pairs)
         design = _basis(x, splines, pairs).T[terms.column]
-        design[terms.by_arm] *= arm
+        for contrast in range(1, len(codes)):
+            design[terms.by_arm == contrast] *= multipliers[contrast]
         return Newton(problem, design, terms, baseline).solve()
 
     pairs = np.zeros((0, 3), np.int64)
     solved = solve(pairs)
-    if with_curves and len(pairs := _strong_pairs(problem, solved, detailed, arm)):
+    if with_curves and len(pairs := _strong_pairs(problem, solved, detailed, multipliers)):
         solved = solve(pairs)
     terms, theta, trends = solved.terms, solved.theta, solved.trends(solved.theta)
-    coefficients = np.zeros((2, len(trends), 1 + x.shape[1] + len(splines.source) + len(pairs)))
-    coefficients[terms.by_arm.astype(int), terms.trend, terms.column] = theta[solved.free :]
-    arms = np.array([0.0] if problem.arm is None else [-treated_share, 1 - treated_share])
+    coefficients = np.zeros((len(codes), len(trends), 1 + x.shape[1] + len(splines.source) + len(pairs)))
+    coefficients[terms.by_arm, terms.trend, terms.column] = theta[solved.free :]
     return nest("splines", splines.parameters()) | {
         "intercept": theta[: problem.steps],
         "trends": trends,
         "pairs": pairs,
-        "coefficients": coefficients[0] + arms[:, None, None] * coefficients[1],
+        "coefficients": np.tensordot(codes.T, coefficients, 1),
     }
 
 
@@ -57,6 +57,15 @@ def predict(parameters: Parameters, x: np.ndarray) -> np.ndarray:
         parameters[name].astype(np.float32) for name in ("trends", "coefficients", "intercept")
     )
     return intercept[:, None] + trends.T @ (coefficients @ basis.T)
+
+
+def _centred_codes(problem: HazardProblem) -> np.ndarray:
+    """[1 + contrast, arm]: ones, and then each contrast less its mean over the rows."""
+    if problem.arm is None:
+        return np.ones((1, 1))
+    codes = arm_codes(problem.arm_count)
+    centres = [np.average(code[problem.arm], weights=problem.weight) for code in codes]
+    return np.vstack([np.ones(problem.arm_count), codes - np.array(centres)[:, None]])
 
 
 def _basis(x: np.ndarray, splines: SplineBasis, pairs: np.ndarray) -> np.ndarray:
@@ -69,13 +78,12 @@ def _bounded(x: np.ndarray) -> np.ndarray:
     return 2.5 * np.tanh(x / 2.5)
 
 
-def _strong_pairs(problem: HazardProblem, solved: Newton, columns: np.ndarray, arm: np.ndarray) -> np.ndarray:
+def _strong_pairs(problem: HazardProblem, solved: Newton, columns: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
     """[pair, 3]: two columns whose product the fit clearly lacks, and whether it is times treatment."""
     x, group = _bounded(problem.features.x[:, columns]), problem.features.group[columns]
     trend, slopes = solved.trends(solved.theta)[0].astype(np.float32), solved.slopes(solved.theta)
     residual, curvature = trend @ slopes[0], trend**2 @ slopes[1]
     is_pair = group[:, None] < group
-    multipliers = [np.ones_like(arm)] if problem.arm is None else [np.ones_like(arm), arm]
     # Score statistics, from matrix products rather than a column per pair.
     strength = np.array(
         [
@@ -86,7 +94,8 @@ def _strong_pairs(problem: HazardProblem, solved: Newton, columns: np.ndarray, a
     strongest = np.argsort(-strength, axis=None, kind="stable")[:_MAX_PAIRS]
     bar = 2 * np.log(max(is_pair.sum(), 1) * len(multipliers)) + 3  # noise alone seldom passes it
     by_arm, first, second = np.unravel_index(strongest[strength.ravel()[strongest] > bar], strength.shape)
-    return np.column_stack([columns[first], columns[second], by_arm])
+    pairs = zip(columns[first], columns[second], np.minimum(by_arm, 1), strict=True)
+    return np.array(list(dict.fromkeys(pairs)), np.int64).reshape(-1, 3)
 
 
 def _screen(problem: HazardProblem, baseline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -99,7 +108,7 @@ def _screen(problem: HazardProblem, baseline: np.ndarray) -> tuple[np.ndarray, n
     residual = (problem.weight * (problem.outcome.occurred - expected)).astype(np.float32)
     squares = x**2
     strength = ((residual @ (squares - squares.mean(axis=0))) ** 2) / (squares.var(axis=0) + 1e-9)
-    for multiplier in [1.0] if problem.arm is None else [1.0, 2.0 * problem.arm - 1]:
+    for multiplier in [1.0] if problem.arm is None else [1.0, *2 * arm_codes(problem.arm_count)[:, problem.arm]]:
         strength += ((residual * multiplier).astype(np.float32) @ x) ** 2 / (squares.mean(axis=0) + 1e-9)
     ranked = np.argsort(-strength, kind="stable")
     return np.sort(ranked[:_MAX_STRAIGHT_COLUMNS]), np.sort(ranked[:_MAX_DETAILED_COLUMNS])

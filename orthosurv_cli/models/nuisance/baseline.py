@@ -1,4 +1,4 @@
-"""The model with no covariates: each step's rate, pooled over both arms."""
+"""The model with no covariates: each step's rate, pooled over the arms."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from orthosurv_cli.models.nuisance.problem import SCORE_RANGE, HazardProblem
 
 def fit(problem: HazardProblem) -> Parameters:
     score = problem.baseline() if problem.outcome.occurred.any() else np.full(problem.steps, SCORE_RANGE[0])
-    return {"score": np.tile(score.astype(np.float32), (1 if problem.arm is None else 2, 1))}
+    return {"score": np.tile(score.astype(np.float32), (1 if problem.arm is None else problem.arm_count, 1))}
 
 
 def predict(parameters: Parameters, x: np.ndarray) -> np.ndarray:

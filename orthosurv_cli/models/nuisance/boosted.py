@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orthosurv_cli.models.features import Parameters, sigmoid
-from orthosurv_cli.models.nuisance.problem import HazardProblem, cumulant
+from orthosurv_cli.models.nuisance.problem import HazardProblem, arm_columns, cumulant
 from orthosurv_cli.models.trees import Boosting, predict_trees
 
 _MAX_PERIODS = 4
@@ -80,7 +80,7 @@ def fit(problem: HazardProblem, seed: int) -> Parameters:
         "is_atom": problem.is_atom,
         "trees": np.zeros(0, np.uint8),
     }
-    parameters["arms"] = np.array([1 if problem.arm is None else 2])
+    parameters["arms"] = np.array([1 if problem.arm is None else problem.arm_count])
     if problem.is_stopping.all() or not problem.is_stopping.any():
         return parameters
     training, stopping = (
@@ -108,12 +108,15 @@ def fit(problem: HazardProblem, seed: int) -> Parameters:
 
 def predict(parameters: Parameters, x: np.ndarray) -> np.ndarray:
     baseline, period, is_atom = parameters["baseline"], parameters["period"], parameters["is_atom"]
-    if parameters["arms"][0] == 1:
+    if (arms := parameters["arms"][0]) == 1:
         return (baseline[0] + predict_trees(parameters["trees"], x))[None, None].astype(np.float32)
     shifts = np.array(
         [
-            [predict_trees(parameters["trees"], _with_context(x, arm, index)) for index in range(period.max() + 1)]
-            for arm in (0, 1)
+            [
+                predict_trees(parameters["trees"], _with_context(x, np.array([arm]), arms, index))
+                for index in range(period.max() + 1)
+            ]
+            for arm in range(arms)
         ],
         np.float32,
     )
@@ -130,9 +133,10 @@ def _periods(problem: HazardProblem) -> np.ndarray:
     return np.unique(np.minimum(position * count, count - 1).astype(int), return_inverse=True)[1]
 
 
-def _with_context(x: np.ndarray, arm: np.ndarray | int, period: int) -> np.ndarray:
-    rows = np.empty((len(x), x.shape[1] + 2), np.float32)
-    rows[:, :-2], rows[:, -2], rows[:, -1] = x, arm, period
+def _with_context(x: np.ndarray, arm: np.ndarray, arm_count: int, period: int) -> np.ndarray:
+    arms, width = arm_columns(arm, arm_count), x.shape[1]
+    rows = np.empty((len(x), width + arms.shape[1] + 1), np.float32)
+    rows[:, :width], rows[:, width:-1], rows[:, -1] = x, arms, period
     return rows
 
 
@@ -149,6 +153,8 @@ def _rows(problem: HazardProblem, baseline: np.ndarray, period: np.ndarray) -> _
         survived, ends = hazard[period == index] @ lived[period == index], jumps[period == index].any(axis=0)
         rows = (survived > 0) | ends
         columns = (survived * problem.weight, ends, problem.weight, at_exit)
-        parts.append((_with_context(x[rows], problem.arm[rows], index), *(column[rows] for column in columns)))
+        parts.append(
+            (_with_context(x[rows], problem.arm[rows], problem.arm_count, index), *(column[rows] for column in columns))
+        )
     matrix, survived, ends, weight, at_exit = (np.concatenate(part) for part in zip(*parts, strict=True))
     return _Rows(matrix, survived, np.flatnonzero(ends), weight[ends], at_exit[ends])

@@ -1,12 +1,13 @@
 """The `torch` back end's prediction. Training is in network_training.py.
 
-The network gives a few factors for the hazard common to both arms, and as many for the
+The network gives a few factors for the hazard common to all arms, and as many for each
 difference between arms. Each factor has a learnt profile over the steps.
 """
 
 import numpy as np
 
 from orthosurv_cli.models.features import Parameters
+from orthosurv_cli.models.nuisance.problem import arm_codes
 from orthosurv_cli.models.perceptron import Schedule, forward
 
 
@@ -31,5 +32,5 @@ def predict(parameters: Parameters, x: np.ndarray) -> np.ndarray:
     common = baseline + profiles.T @ factors[:rank]
     if len(factors) == rank:
         return common[None]
-    half_difference = profiles.T @ factors[rank:] / 2
-    return np.stack([common - half_difference, common + half_difference])
+    differences = profiles.T @ factors[rank:].reshape(-1, rank, len(x))
+    return np.asarray(common + np.tensordot(arm_codes(len(differences) + 1).T.astype(np.float32), differences, 1))

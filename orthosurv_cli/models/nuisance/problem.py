@@ -1,7 +1,7 @@
 """One nuisance as a learning problem, and its likelihood.
 
 Every back end predicts a score [arm, step, row]: the logit of the hazard at an atom, and the
-log of the integrated hazard in a piece. The propensity is the case of one atom and no arm.
+log of the integrated hazard in a piece. An arm's propensity is the case of one atom and no arm.
 """
 
 from dataclasses import dataclass, replace
@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orthosurv_cli.models.features import Features
+from orthosurv_cli.scores.curves import at_own_arm
 from orthosurv_cli.scores.observations import Process
 
 SCORE_RANGE = (-25.0, 16.0)
@@ -25,6 +26,8 @@ class HazardProblem:
     is_atom: np.ndarray
     is_stopping: np.ndarray  # rows set aside for early stopping
     design_effect: float = 1.0  # how many dependent rows are worth one independent row
+    arm_count: int = 2
+    pooled_rows: float = 0.0  # imagined in each step, at the overall rate: they draw a thin step's own toward it
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -45,6 +48,7 @@ class HazardProblem:
 
         The weights sum to their effective sample size, which is what shrinkage should believe.
         """
+        rows = self.at_risk(rows)
         weight = self.weight[rows].astype(float)
         if len(rows) > MAX_TRAINING_ROWS:
             occurred = self.outcome.occurred[rows]
@@ -58,18 +62,29 @@ class HazardProblem:
             self[rows], weight=(weight * weight.sum() / np.sum(weight**2) / self.design_effect).astype(np.float32)
         )
 
+    def at_risk(self, rows: np.ndarray) -> np.ndarray:
+        """Those of the rows that have anything to teach; or all, if none has."""
+        return own if len(own := rows[self.outcome.is_ever_at_risk[rows]]) else rows
+
     def totals(self) -> tuple[np.ndarray, np.ndarray]:
         """Weighted exits and exposure in each step."""
-        step, size = self.outcome.step, self.steps + 1
-        leaving = np.bincount(step, self.weight, size)
-        passing = np.cumsum(leaving[::-1])[::-1] - leaving
-        exposure = passing + np.bincount(step, self.weight * self.outcome.share, size)
-        return np.bincount(step, self.weight * self.outcome.occurred, size)[:-1], exposure[:-1]
+        outcome, size = self.outcome, self.steps + 1
+
+        def reached(step: np.ndarray, share: np.ndarray) -> np.ndarray:
+            leaving = np.bincount(step, self.weight, size)
+            passing = np.cumsum(leaving[::-1])[::-1] - leaving
+            return (passing + np.bincount(step, self.weight * share, size))[: self.steps]
+
+        exposure = reached(outcome.step, outcome.share)
+        if outcome.missed is not None:
+            exposure = np.maximum(exposure - reached(outcome.missed.astype(int), outcome.missed % 1), 0)
+        return np.bincount(outcome.step, self.weight * outcome.occurred, size)[: self.steps], exposure
 
     def baseline(self) -> np.ndarray:
         """[step]: the score with no covariates, kept off 0 and 1 by a tenth of an imagined exit."""
         exits, exposure = self.totals()
         overall = np.clip(exits.sum() / max(exposure.sum(), 1e-9), 1e-9, 0.9)
+        exits, exposure = exits + self.pooled_rows * overall, exposure + self.pooled_rows
         rate = (exits + _PRIOR_EVENTS * overall**0.5) / (exposure + _PRIOR_EVENTS / overall**0.5)
         return np.log(rate) - np.where(self.is_atom, np.log1p(-np.minimum(rate, 1 - 1e-9)), 0)
 
@@ -83,13 +98,25 @@ class HazardProblem:
         return np.stack([np.ones(self.steps), line, parabola])
 
     def own_arm(self, score: np.ndarray) -> np.ndarray:
-        return score[0] if self.arm is None else np.where(self.arm == 1, score[1], score[0])
+        return score[0] if self.arm is None else at_own_arm(score, self.arm)
 
     def loss(self, score: np.ndarray) -> float:
         """Mean negative log-likelihood per subject, for scores [step, row] at the observed arm."""
         exposure, jumps = self.outcome.exposure(self.steps, np.float32), self.outcome.jumps(self.steps)
         per_row = np.sum(exposure * cumulant(score, self.is_atom) - jumps * score, axis=0, dtype=float)
         return float(np.average(per_row, weights=self.weight))
+
+
+def arm_codes(count: int) -> np.ndarray:
+    """[contrast, arm], with any two arms 1 apart, so that shrinkage favours none of them. Two are at ∓½."""
+    helmert = [[-1.0] * arm + [arm] + [0.0] * (count - arm - 1) for arm in range(1, count)]
+    codes = helmert / np.linalg.norm(helmert, axis=1, keepdims=True) / np.sqrt(2)
+    return np.asarray(np.round(codes, 12))
+
+
+def arm_columns(arm: np.ndarray, arm_count: int) -> np.ndarray:
+    """[row, column], for models that take the arm as a feature. One of several must not look like a dose."""
+    return arm[:, None] == np.arange(arm_count == 2, arm_count)
 
 
 def cumulant(score: np.ndarray, is_atom: np.ndarray) -> np.ndarray:

@@ -25,7 +25,10 @@ _FAMILIES = {
 
 @dataclass(frozen=True)
 class Terms:
-    """Term j is basis column `column[j]` (0 is the constant), times treatment if `by_arm[j]`, times a trend."""
+    """Term j is basis column `column[j]` (0 is the constant), times a contrast of the arms, times a trend.
+
+    `by_arm[j]` counts the contrasts from 1, and is 0 for none. A term's contrasts are shrunk as one group.
+    """
 
     column: np.ndarray
     by_arm: np.ndarray
@@ -71,7 +74,7 @@ def list_terms(
     rows = [
         (
             column,
-            by_arm,
+            contrast,
             trend,
             scale * (2 if column == 0 else 1),  # treatment spans one unit, a covariate about two
             groups.setdefault((list(_FAMILIES).index(family), covariate, trend), len(groups)),
@@ -79,7 +82,8 @@ def list_terms(
         for family, columns, by_arm, trend in blocks
         if (problem.arm is not None or not by_arm) and trend < problem.steps
         for column, covariate, scale in columns
+        for contrast in (range(1, problem.arm_count) if by_arm else [0])
     ]
     family, covariate, _ = np.array(list(groups)).T
-    basis_column, is_by_arm, its_trend, its_scale, group = map(np.array, zip(*rows, strict=True))
-    return Terms(basis_column, is_by_arm, its_trend, its_scale, group, family, covariate)
+    basis_column, its_contrast, its_trend, its_scale, group = map(np.array, zip(*rows, strict=True))
+    return Terms(basis_column, its_contrast, its_trend, its_scale, group, family, covariate)

@@ -3,7 +3,6 @@
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.base.phrases import counted, listed, quoted, quoted_list
-from orthosurv_cli.cohort.indicators import COMPETING_EVENTS
 from orthosurv_cli.reporting.notices.templates import Sentence, filled
 from orthosurv_cli.reporting.numbers import p_value
 
@@ -123,7 +122,14 @@ _READING: dict[str, Sentence] = {
 _DESIGN: dict[str, Sentence] = {
     "invalid_rows_left_out": "Left out {rows:,} of {of:count row}: {faults}. "
     "That biases the results if they differ from the rows kept.",
-    "competing_as_censoring": "In {column:quoted}, all of {codes} count as censoring. " + COMPETING_EVENTS,
+    "competing_as_censoring": "In {column:quoted}, all of {codes} count as censoring. If one is a competing event, "
+    "which rules the event out as death does, then risks come out too high and groups can change order. Name it with "
+    "{remedy}.",
+    "entry_before_start": "{rows:count row} entered, by {column:quoted}, before follow-up starts. They count as "
+    "followed from the start.",
+    "nobody_enters_late": "Everybody had entered, by {column:quoted}, when follow-up starts, so no entry is delayed.",
+    "propensity_of_survivors": "The stated chance of treatment is that at time 0. It need not hold among those who "
+    "lived to be studied, so it is estimated instead.",
     "event_against_cdisc": "In CDISC's CNSR, 0 is the event and 1 is censoring, the reverse of what was asked for "
     "{column:quoted}. If it follows that standard, give {remedy}.",
     "event_without_time": "{column:quoted} is empty in {rows:count row} with the event ({places}), so the event is "
@@ -164,7 +170,7 @@ _COVARIATES: dict[str, Sentence] = {
     "named_like_outcome": "{column:quoted} is named like an outcome. A covariate that arose after treatment started "
     "biases the effect: " + _LEAVE_OUT,
     "within_follow_up": _LATER + "it stays within each row's own follow-up time, as a time on treatment does. "
-    "If so, it can bias the effect: " + _LEAVE_OUT,
+    "If it is when observation began, name it as the entry time. Otherwise it can bias the effect: " + _LEAVE_OUT,
     "missing_follows_outcome": _missing_follows_outcome,
     "predicts_the_arm": _predicts_the_arm,
     "implies_event": "{column:quoted} looks like a later outcome: all {rows:,} rows in which it is {value:quoted} "

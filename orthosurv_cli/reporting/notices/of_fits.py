@@ -34,8 +34,8 @@ SENTENCES: dict[str, Sentence] = {
     "known_propensity_used": "The study's known propensity is used, not the one in {table}.",
     "supplied_without_folds": "{table} has no 'fold' column. "
     "Intervals hold only if no row trained the model that predicts it.",
-    "extreme_propensities": "Poor treatment overlap: {share:.0%} of rows have a propensity outside 0.05 to 0.95 "
-    "({share_very_low:.0%} outside 0.01 to 0.99). The average over everybody (DR) leans on extrapolation; {remedy} "
+    "extreme_propensities": "Poor treatment overlap: {share:.0%} of rows have under a 5% chance of one of the arms "
+    "({share_very_low:.0%} under 1%). The average over everybody (DR) leans on extrapolation; {remedy} "
     "describes those who could get either treatment.",
     "worse_than_no_covariates": "The {nuisance} model predicts held-out rows worse than no covariates would (loss "
     "{loss:.4g} against {baseline_loss:.4g}). It is overfitted or miscalibrated, or its rows are out of order.",

@@ -13,16 +13,18 @@ from orthosurv_cli.results.diagnosis import Driver
 _CONSEQUENCES = {
     "treatment": "What is said of such patients rests on few of them, or on the event model.",
     "censoring": "What is said of such patients that late rests on few of them, or on the event model.",
+    "entry": "What is said of such patients rests on few of them, or on the event model.",
     "survival": "Few like them are left to learn the later hazards from.",
 }
 
 
 def _who_lacks_overlap(facts: dict[str, Any]) -> str:
     kind, horizons = facts["kind"], facts["horizons"]
-    arm = "one of the arms" if facts["arm"] is None else f"the {ARM_NAMES[facts['arm']]} arm"
+    arm = "one of the arms" if facts["arm"] is None else f"the {facts.get('arm_name') or ARM_NAMES[facts['arm']]} arm"
     outcome = {
         "treatment": "being",
         "censoring": f"staying uncensored until {number(horizons[0])}",
+        "entry": f"being under observation when events happen, up to {number(horizons[0])},",
         "survival": f"surviving until {number(horizons[0])}",
     }[kind]
     place = "" if kind == "treatment" else f" {at_horizons(horizons)}"

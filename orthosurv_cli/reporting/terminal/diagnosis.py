@@ -4,7 +4,9 @@ import math
 from decimal import ROUND_FLOOR, Context
 
 from orthosurv_cli.base.doors import by_door
+from orthosurv_cli.inference.overlap.chances import kinds_of
 from orthosurv_cli.reporting.terminal.text import cell, table
+from orthosurv_cli.reporting.words import roles_of
 from orthosurv_cli.results.diagnosis import Diagnosis
 
 _BALANCE_LINES = 8
@@ -13,7 +15,8 @@ _GLARING_GAP = 0.2
 
 def render(result: Diagnosis) -> str:
     sections = (verdict, _overlap, _learners, _balance, _calibration)
-    return "\n\n".join(filter(None, (section(result) for section in sections)))
+    title = [cell(" against ".join(labels))] if (labels := result.target.labels) else []
+    return "\n\n".join(filter(None, [*title, *(section(result) for section in sections)]))
 
 
 def verdict(result: Diagnosis) -> str:
@@ -57,8 +60,11 @@ def _overlap(result: Diagnosis) -> str:
                 *(f"{getattr(control, key):,} / {getattr(treated, key):,}" for key in ("events", "at_risk")),
             ]
         )
-    header = ["horizon", "treatment", "censoring", "survival", "events", "at risk"]
-    title = f"Patients with a chance under {result.thresholds.chance:.0%}, and counts (control / treated)"
+    header = ["horizon", *kinds_of(result.target), "events", "at risk"]
+    title = (
+        f"Patients with a chance under {result.thresholds.chance:.0%}, and counts "
+        f"({cell(' / '.join(roles_of(result.target)[::-1]))})"
+    )
     return f"{title}\n{table(header, lines)}"
 
 
@@ -93,7 +99,7 @@ def _balance(result: Diagnosis) -> str:
         )
         for line in shown
     ]
-    title = "Balance: treated minus control, in standard deviations"
+    title = f"Balance: {cell(' minus '.join(roles_of(result.target)))}, in standard deviations"
     title += f" ({len(shown)} largest of {len(result.balance)})" if len(shown) < len(result.balance) else ""
     return f"{title}\n{table(['term', 'before', 'inverse propensity', 'overlap weights'], lines)}"
 

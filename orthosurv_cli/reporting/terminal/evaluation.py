@@ -1,14 +1,16 @@
 """What `evaluate` prints."""
 
 import math
+from dataclasses import replace
 
 from orthosurv_cli.base.doors import option
-from orthosurv_cli.reporting.answers import judged_population, rule_in_words
+from orthosurv_cli.reporting.answers import advice_in_short, blanket_rules, judged_population, rule_in_words
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.numbers import p_value, with_interval
 from orthosurv_cli.reporting.terminal.text import cell, table
 from orthosurv_cli.results.batches import Evaluated
 from orthosurv_cli.results.evaluation import Accuracy, CalibrationGroup, Evaluation, HeterogeneityTest, Rule, Validation
+from orthosurv_cli.scores.design import PLAIN
 from orthosurv_cli.scores.target import Target
 
 
@@ -19,6 +21,7 @@ def render(result: Evaluated) -> str:
 def render_one(result: Evaluation) -> str:
     scope, horizon = result.scope, result.scope.horizon
     sections = [_pehe(result.pehe)] if result.pehe else []
+    sections = [cell(" against ".join(labels)), *sections] if (labels := result.target.labels) else sections
     if scope.truth == "pairs":
         sections.append("The truth is each pair's own difference, so every line includes the same irreducible noise.")
     if scope.population is None:
@@ -32,7 +35,9 @@ def render_one(result: Evaluation) -> str:
             _checks(checks),
             _calibration(matching(result.calibration, horizon=horizon, learner=scope.learner)),
         ]
-    return "\n\n".join(sections + [_rule(rule, population) for rule in matching(result.rules, horizon=horizon)])
+    return "\n\n".join(
+        sections + [_rule(rule, result.target, population) for rule in matching(result.rules, horizon=horizon)]
+    )
 
 
 def _pehe(lines: list[Accuracy]) -> str:
@@ -47,7 +52,10 @@ def _pehe(lines: list[Accuracy]) -> str:
 
 def verdict(lines: list[HeterogeneityTest], target: Target) -> str:
     *each, overall = lines
-    what = f"{'the value of' if target.arm is not None else 'the effect on'} {overall.estimand}"
+    what = (
+        f"{'the value of' if target.arm is not None else 'the effect on'} "
+        f"{replace(target, pair=(1, 0), design=PLAIN).name}"
+    )
     where = "over all horizons" if len(each) > 1 else f"at horizon {cell(each[0].horizon)}"
     if math.isnan(overall.p_value):
         return f"Does {what} vary between patients? Not testable: too few events, clusters or covariates."
@@ -84,13 +92,13 @@ def _calibration(lines: list[CalibrationGroup]) -> str:
     )
 
 
-def _rule(rule: Rule, population: str) -> str:
+def _rule(rule: Rule, target: Target, population: str) -> str:
     title = f"Whom to treat, to delay the event up to horizon {cell(rule.horizon)}"
     if rule.is_trivial:
-        return f"{title}\n{cell(rule_in_words(rule))}"
+        return f"{title}\n{cell(rule_in_words(rule, target))}"
     rows = [
         (
-            leaf.advice,
+            advice_in_short(leaf, target),
             leaf.who,
             f"{leaf.share_of_rows:.0%}",
             None if leaf.why_none == "no_support" else with_interval(leaf),
@@ -102,6 +110,7 @@ def _rule(rule: Rule, population: str) -> str:
         f"{table(['advice', 'who', 'rows', 'held-out effect'], rows)}\n"
     )
     if rule.is_all_advised:
-        text += f"Gain over treating none: {with_interval(rule.against_none)}. "
-        text += f"Gain over treating all: {with_interval(rule.against_all)}.\n"
-    return text + cell(rule_in_words(rule))
+        everybody, nobody = map(cell, blanket_rules(target))
+        text += f"Gain over {nobody}: {with_interval(rule.against_none)}. "
+        text += f"Gain over {everybody}: {with_interval(rule.against_all)}.\n"
+    return text + cell(rule_in_words(rule, target))

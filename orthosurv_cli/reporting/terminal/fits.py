@@ -2,13 +2,13 @@
 
 from orthosurv_cli.reporting.terminal.text import cell, shares, table
 from orthosurv_cli.results.batches import Fitted, Scored
-from orthosurv_cli.results.fits import NuisanceDescription
+from orthosurv_cli.results.fits import EffectDescription, NuisanceDescription, ScoreDescription
 from orthosurv_cli.scores.efficiency import Choice
 
 
 def render_nuisances(result: NuisanceDescription) -> str:
     def model(name: str) -> str:
-        if name == "propensity" and result.propensity != "estimated":
+        if name.startswith("propensity") and result.propensity != "estimated":
             return "known"
         return shares(result.blend[name]) if result.blend else result.model
 
@@ -29,10 +29,14 @@ def render_nuisances(result: NuisanceDescription) -> str:
     )
 
 
+def _named(one: ScoreDescription | EffectDescription) -> str:
+    return one.learner + (f", {' vs '.join(one.target.labels)}" if one.target.labels else "")
+
+
 def render_scores(result: Scored) -> str:
     lines = [
         (
-            scores.learner,
+            _named(scores),
             line.horizon,
             f"{line.effective_sample_size:,.0f}",
             f"{line.rho_sample_size:,.0f}",
@@ -50,7 +54,7 @@ def render_effects(result: Fitted) -> str:
     fits = [(effect, line) for effect in result.effects for line in effect.horizons]
     lines = [
         (
-            effect.learner,
+            _named(effect),
             line.horizon,
             line.mean,
             line.sd,
@@ -60,11 +64,14 @@ def render_effects(result: Fitted) -> str:
         )
         for effect, line in fits
     ]
-    text = f"Out-of-fold estimates of {result.effects[0].target.name}. Compare losses only along a line.\n\n"
+    text = (
+        f"Out-of-fold estimates of {', '.join(dict.fromkeys(effect.target.name for effect in result.effects))}. "
+        "Compare losses only along a line.\n\n"
+    )
     text += table(["learner", "horizon", "mean", "sd", "held-out loss", "constant's loss", "model"], lines)
     for effect, line in fits:
         if line.description:
-            text += f"\n\n{effect.learner} at horizon {cell(line.horizon)}:"
+            text += f"\n\n{cell(_named(effect))} at horizon {cell(line.horizon)}:"
             text += "".join(f"\n  {cell(words)}" for words in line.description)
     return text + _choice(result.choice)
 

@@ -1,6 +1,7 @@
 """What `import` prints."""
 
-from orthosurv_cli.base.phrases import counted, listed
+from orthosurv_cli.base.names import ARM_NAMES
+from orthosurv_cli.base.phrases import counted, listed, number
 from orthosurv_cli.reporting.terminal.text import cell, table
 from orthosurv_cli.results.overview import CovariateValues, Overview
 
@@ -8,9 +9,18 @@ from orthosurv_cli.results.overview import CovariateValues, Overview
 def render(result: Overview) -> str:
     labels, source = result.labels, result.source
     of_all = f" of {source.rows:,}" if source.rows != result.rows else ""
+    counts = {"rows": "rows", "events": "events", "competing": "competing_events", "censored": "censorings"}
+    counts = {
+        title: key for title, key in (counts | {"late": "late_entries"}).items() if getattr(result, key) is not None
+    }
     arms = [
-        [role, arm.label, arm.rows, arm.events, arm.censorings, *vars(arm.follow_up).values()]
-        for role, arm in zip(("treated", "control"), result.arms, strict=True)
+        [
+            ARM_NAMES[arm.arm > 0],
+            arm.label,
+            *(getattr(arm, key) for key in counts.values()),
+            *vars(arm.follow_up).values(),
+        ]
+        for arm in result.arms
     ]
     covariates = [
         [covariate.name, covariate.kind, covariate.missing, values_in_short(covariate)]
@@ -18,7 +28,7 @@ def render(result: Overview) -> str:
     ]
     sections = [
         "\n".join(map(cell, [f"Imported {result.rows:,}{of_all} rows from {source.file}.", *_roles(result)])),
-        table(["arm", labels.treatment, "rows", "events", "censored", "min time", "median", "max"], arms),
+        table(["arm", labels.treatment, *counts, "min time", "median", "max"], arms),
         table(["covariate", "kind", "missing", "values"], covariates)
         if covariates
         else "No covariates: nothing is adjusted for, and only an average effect can be estimated.",
@@ -35,6 +45,11 @@ def _roles(result: Overview) -> list[str]:
         "Time": f"{labels.time}, in {labels.time_unit or 'its own unit'}",
         "Event": f"where {labels.event} is {listed(labels.event_values)}"
         + (censoring if labels.censoring_values else "; nobody is censored"),
+        "Competing event": labels.competing_values and f"where {labels.event} is {listed(labels.competing_values)}",
+        "Delayed entry": result.late_entries and f"{labels.entry}, for {counted(result.late_entries, 'row')}",
+        "Landmark": result.landmark
+        and f"{number(result.landmark)} ({counted(left_out.before_landmark or 0, 'row')} ended by then, and are left "
+        "out)",
         "Recorded ties": labels.censored,
         "Id": labels.id,
         "Clusters": labels.cluster and f"{result.clusters:,}, by {labels.cluster}",

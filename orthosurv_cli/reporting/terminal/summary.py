@@ -2,15 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any
 
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.reporting import risk_words
+from orthosurv_cli.reporting.answers import of_design
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.terminal.text import cell, table
-from orthosurv_cli.reporting.words import groups_tested, noun_of_rows, size_of, suspicion
+from orthosurv_cli.reporting.words import (
+    Words,
+    groups_tested,
+    noun_of_rows,
+    roles_of,
+    size_of,
+    suspicion,
+    unadjusted_name,
+)
 from orthosurv_cli.results.estimates import Interval
-from orthosurv_cli.results.summary import Average, Importance, ProjectionTerm, Subgroup, Summary
+from orthosurv_cli.results.summary import Average, Importance, ProjectionTerm, Risks, Subgroup, Summary
 from orthosurv_cli.scores.target import OF_TREATMENT_ALONE
 
 _CURVE_LINES = 5
@@ -54,12 +64,12 @@ def _p_value(value: float) -> str | None:
 def _averages(result: Summary) -> str:
     lines, labels = result.leading_averages, result.labels
     raw = {line.horizon: line.estimate for line in result.unadjusted}
-    text = f"Average {result.quantity}"
+    text = f"Average {cell(result.quantity)}"
     if result.target.estimand.is_area:
         text += f", in {cell((labels and labels.time_unit) or 'the units of the data')}"
     text += f"\n{size_of(result.rows, result.clusters)}"
     text += ", with sampling weights" if result.is_weighted else ""
-    if labels:
+    if labels and not labels.arms:
         text += cell(f"; treated is {labels.treatment} = {labels.treated}, control is {labels.control}")
     rows = [[line.learner, line.horizon, *_estimate(line), _like(raw[line.horizon], line)] for line in lines]
     text += f"\n\n{_with_caveats(['learner', 'horizon', *_ESTIMATE, 'unadjusted'], rows, lines)}\n"
@@ -68,6 +78,13 @@ def _averages(result: Summary) -> str:
         text += f"\n{name} describes {cell(line.population)}."
         if line.weighting == "DR" and line.learner != result.headline.learner and "treatment_overlap" in line.caveats:
             text += f" The data cannot support that average, so quote {result.headline.learner}."
+    for line in (line for line in result.headlines if line.simultaneous and line.has_interval):
+        when = f" at horizon {cell(line.horizon)}" * (len(raw) > 1)
+        text += (
+            f"\nAllowing for {len(result.target.family)} comparisons between arms{when}: "
+            f"{risk_words.simultaneous(line).replace('−', '-')}."
+        )
+    text += "".join(f"\n{fill(sentence, 100)}" for sentence in of_design(result.target.design))
     if result.suspects:
         text += f"\nDo not quote this yet: {cell(suspicion(result.suspects))}"
     if movers := result.movers(result.headline.horizon):
@@ -78,17 +95,19 @@ def _averages(result: Summary) -> str:
 
 
 def _risks(result: Summary) -> str:
-    if not result.risks:
-        return ""
-    first = result.risks[0]
-    what = "Risk of the event by the horizon" if first.number_needed_to_treat else "Restricted mean in each arm"
+    return "\n\n".join(_risk_table(result, lines) for lines in (result.risks, result.competing) if lines)
+
+
+def _risk_table(result: Summary, risks: list[Risks]) -> str:
+    first = risks[0]
+    what = risk_words.subject(first, Words.of(result.labels, result.target.design))
     title = f"{what}, among {cell(first.population)}, with 95% intervals"
     if result.target.arm is not None and result.headline.weighting not in ("DR", *OF_TREATMENT_ALONE):
         title += "\nCompare the arms here: the population of the average above differs from arm to arm."
-    if len(result.risks) == 1:
+    if len(risks) == 1:
         rows = zip(risk_words.header(first), risk_words.cells(first), strict=True)
         return f"{title}\n{table(['horizon', cell(first.horizon) + ' '], rows)}"
-    lines = [[line.horizon, *risk_words.cells(line)] for line in result.risks]
+    lines = [[line.horizon, *risk_words.cells(line)] for line in risks]
     return f"{title}\n{table(['horizon', *risk_words.header(first)], lines)}"
 
 
@@ -154,9 +173,14 @@ def _curves(result: Summary) -> str:
                 None if math.isnan(raw) else f"{raw:.3f}",
             ]
         rows.append(row)
-    title = f"Adjusted survival of {curves.population}, with simultaneous 95% bands"
+    target = result.target
+    (treated, control), raw_name = roles_of(target), unadjusted_name(target)
+    title = (
+        f"Adjusted {target.estimand.curve.noun.removesuffix(' probability')} among {curves.population}, with "
+        "simultaneous 95% bands"
+    )
     title += " (in part extrapolated)" if curves.is_extrapolated else ""
-    return f"{title}\n{table(['time', 'control', 'Kaplan-Meier', 'treated', 'Kaplan-Meier'], rows)}"
+    return f"{title}\n{table(['time', control, raw_name, treated, raw_name], rows)}"
 
 
 def _importance(result: Summary) -> str:

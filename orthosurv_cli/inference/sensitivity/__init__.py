@@ -1,0 +1,1 @@
+"""How wrong could the assumptions be: hidden confounding, and censoring that tells of the event?"""

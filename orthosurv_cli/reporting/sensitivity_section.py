@@ -1,0 +1,146 @@
+"""The sensitivity analyses on the page, and their figures."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from orthosurv_cli.inference.sensitivity.confounding import bias_factor, equal_shares
+from orthosurv_cli.reporting import drawing
+from orthosurv_cli.reporting.blocks import Block, Picture, Table
+from orthosurv_cli.reporting.drawing import ACCENT, ALERT, ARM_COLOURS, INK, canvas, column, label
+from orthosurv_cli.reporting.sensitivity_words import Told, bounds_table
+from orthosurv_cli.results.sensitivity import Sensitivity
+
+_LEAST_STRENGTH_DRAWN = 0.1
+
+
+def blocks(told: Told) -> Iterator[Block]:
+    measure, name = told.measure, told.target.name
+    about = f"At {told.words.time(told.average.horizon)}, among {told.average.population}."
+    if told.confounding:
+        yield " ".join(
+            filter(None, [told.of_robustness(), *map(told.of_benchmark, told.benchmarks), told.of_e_value()])
+        )
+        caption = (
+            f"{about} The dark band is where the {measure.noun} could lie if a confounder of that strength did its "
+            "worst, and the light one adds sampling error."
+        )
+        caption += " A bar marks one as strong as a measured covariate." * bool(told.benchmarks)
+        if told.of_e_value():
+            caption += " On the right, a confounder must lie above a curve to do what its label says."
+        yield Picture(f"{name}-confounding", "Unmeasured confounding", caption, _confounding(told))
+        header, rows = bounds_table(told)
+        caption = (
+            f"Bounds on the {measure.noun}, in {measure.unit}. Shares are of what the covariates leave unexplained."
+        )
+        yield Table(caption, [title.capitalize() for title in header], rows, slice(1, None))
+    if sentence := told.of_censoring():
+        yield sentence
+    if any(line.censored for line in told.censoring):
+        caption = (
+            f"{about} Each curve, with its 95% intervals, changes the rate in one arm alone, for everybody who was "
+            "censored before the horizon, whether by dropping out or by the end of the study."
+        )
+        figure, (axes,) = canvas(2.9)
+        draw_censoring(axes, told)
+        drawing.legend_above(figure, axes, 3)
+        yield Picture(f"{name}-censoring", "Informative censoring", caption, figure)
+
+
+def figure_files(results: Sequence[Sensitivity]) -> dict[str, bytes]:
+    """Of each result's first learner, by file name."""
+    with drawing.house_style():
+        return {
+            f"{block.name}.{suffix}": content
+            for result in results
+            for told in Told.each(result)[:1]
+            for block in blocks(told)
+            if isinstance(block, Picture)
+            for suffix, content in drawing.files(block.figure).items()
+        }
+
+
+def _confounding(told: Told) -> Figure:
+    figure, panels = canvas(2.9, 1 + bool(told.of_e_value()))
+    for axes, draw in zip(panels, (draw_bounds, draw_e_value), strict=False):
+        draw(axes, told)
+    return figure
+
+
+def draw_bounds(axes: Axes, told: Told) -> None:
+    assert told.confounding
+    scale, value = told.measure.scale, told.confounding.robustness_value
+    equals = [equal_shares(bias_factor(line.outcome_share, line.treatment_share)) for line in told.benchmarks]
+    last = told.confounding.bounds[-1].strength
+    reach = min(max(_LEAST_STRENGTH_DRAWN, 1.3 * np.nanmax([0, value, *equals])), last)
+    lines = told.confounding.bounds[: 1 + sum(line.strength < reach for line in told.confounding.bounds)]
+    strength = column(lines, "strength", 100)
+    for low, high, alpha in (("ci_low", "ci_high", 0.15), ("low", "high", 0.35)):
+        axes.fill_between(
+            strength, column(lines, low, scale), column(lines, high, scale), color=ACCENT, alpha=alpha, linewidth=0
+        )
+    axes.axhline(told.average.estimate * scale, color=ACCENT)
+    if told.measure.is_effect:
+        drawing.reference_line(axes, 0)
+    if value <= last:
+        axes.plot([100 * value], [0], "o", color=ALERT)
+    for place, line in zip(equals, told.benchmarks, strict=True):
+        if place <= last:
+            axes.vlines(100 * place, line.low * scale, line.high * scale, INK)
+            axes.annotate(
+                label(line.covariate, 20),
+                (100 * place, line.high * scale),
+                (0, 3),
+                textcoords="offset points",
+                rotation=90,
+                ha="center",
+                va="bottom",
+            )
+    axes.set(xlabel="Share explained of treatment and of the outcome (%)", xlim=(0, strength[-1]), title="Bounds")
+    axes.set_ylabel(drawing.wrapped(told.measure.axis))
+
+
+def draw_e_value(axes: Axes, told: Told) -> None:
+    """Ding and VanderWeele's bound: two risk ratios x and y can bias one by at most xy / (x + y − 1)."""
+    assert told.confounding
+    line, top = told.confounding, 1 + 3 * (told.confounding.e_value - 1) + 0.05
+    for value, name, colour in (
+        (line.e_value, "explains the estimate away", ACCENT),
+        (line.e_value_ci, "brings no effect within the interval", INK),
+    ):
+        if value > 1:
+            bias = value**2 / (2 * value - 1)
+            x = bias + np.geomspace(1e-4, top, 200)
+            axes.plot(x, bias * (x - 1) / (x - bias), color=colour, label=name)
+            axes.plot([value], [value], "o", color=colour)
+            axes.annotate(f"{value:.2f}", (value, value), (4, 4), textcoords="offset points", color=colour)
+    axes.set(
+        xlim=(1, top),
+        ylim=(1, top),
+        xlabel="Risk ratio with treatment",
+        ylabel="Risk ratio with the event",
+        title="E-value",
+    )
+    axes.legend(loc="upper right", fontsize=7, frameon=True, edgecolor="none")
+
+
+def draw_censoring(axes: Axes, told: Told) -> None:
+    scale, tipping = told.measure.scale, []
+    for line in (line for line in told.censoring if line.censored):
+        deltas, colour = column(line.curve, "delta"), ARM_COLOURS[line.arm]
+        low, high = (column(line.curve, key, scale) for key in ("ci_low", "ci_high"))
+        axes.fill_between(deltas, low, high, color=colour, alpha=0.15, linewidth=0)
+        axes.plot(deltas, column(line.curve, "estimate", scale), color=colour, label=label(told.words.arm(line.arm)))
+        tipping += [line.tipping_point] if line.tipping_point and told.is_clear else []
+    if tipping:
+        axes.plot(tipping, [0] * len(tipping), "o", color=ALERT, label="tipping point")
+    if told.measure.is_effect:
+        drawing.reference_line(axes, 0)
+    drawing.reference_line(axes, 1, is_vertical=True, dashes=":")
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:.3g}"), minor_locator=NullLocator())
+    axes.set(xlabel="Rate of the event after censoring, over that of similar patients still followed", xmargin=0)
+    axes.set_ylabel(drawing.wrapped(told.measure.axis))

@@ -1,0 +1,164 @@
+"""Each sensitivity analysis as one sentence that a clinician can read."""
+
+import math
+
+from orthosurv_cli.reporting.findings import matching
+from orthosurv_cli.reporting.words import Words
+from orthosurv_cli.results.sensitivity import Assumed, Benchmark, Bounds, Censoring, Confounding, Sensitivity
+
+_TOLD_STRENGTH = 0.05  # for one arm's value, which has no null to be explained away to
+_TOLD_DELTAS = (0.5, 2)
+_UNLISTED_STRENGTHS = (0, 0.03, 0.075, 0.15, 0.3, 0.4, 0.5)  # these are there for the figure
+
+
+class Told:
+    """About one average."""
+
+    def __init__(self, result: Sensitivity, average: Assumed, words: Words | None = None) -> None:
+        self.target, self.average = result.target, average
+        self.words = words or Words.of(result.labels, result.target.design)
+        self.measure = self.words.measure(result.target)
+        keys = {"learner": average.learner, "horizon": average.horizon}
+        self.confounding: Confounding | None = next(iter(matching(result.confounding, **keys)), None)
+        self.benchmarks = matching(result.benchmarks, **keys)
+        self.censoring = matching(result.censoring, **keys)
+
+    @classmethod
+    def each(cls, result: Sensitivity, words: Words | None = None, horizon: float | None = None) -> list["Told"]:
+        """For each learner, at the horizon that is shown."""
+        lines = matching(result.average, horizon=result.horizon if horizon is None else horizon)
+        return [cls(result, line, words) for line in lines if line.has_interval]
+
+    @property
+    def is_clear(self) -> bool:
+        return self.measure.is_effect and not self.average.ci_low <= 0 <= self.average.ci_high
+
+    def sentences(self) -> list[str]:
+        return [
+            *filter(
+                None,
+                [
+                    self.of_robustness(),
+                    *map(self.of_benchmark, self.benchmarks),
+                    self.of_e_value(),
+                    self.of_censoring(),
+                ],
+            )
+        ]
+
+    def of_robustness(self) -> str:
+        if not (line := self.confounding):
+            return ""
+        left = "of the variation that the covariates leave in both treatment and the outcome"
+        if not self.measure.is_effect:
+            (bounds,) = matching(line.bounds, strength=_TOLD_STRENGTH)
+            return f"An unmeasured confounder that explained {_TOLD_STRENGTH:.0%} {left} could {self._put(bounds)}."
+        text = (
+            "To explain the estimate away, an unmeasured confounder would have to account for "
+            f"{share(line.robustness_value)} {left}"
+        )
+        if self.is_clear:
+            return f"{text}; {share(line.robustness_value_ci)} would bring no effect within the interval."
+        return f"{text}; the interval already includes no effect."
+
+    def of_benchmark(self, line: Benchmark) -> str:
+        text = f"An unmeasured confounder as strong as {line.covariate} could {self._put(line)}"
+        if not self.is_clear:
+            return f"{text}."
+        if line.low <= 0 <= line.high:
+            return f"{text}, and so explain it away."
+        if line.ci_low <= 0 <= line.ci_high:
+            return f"{text}: not enough to explain it away, but enough to bring no effect within the interval."
+        return f"{text}, and the finding would stand."
+
+    def of_e_value(self) -> str:
+        if not (line := self.confounding) or math.isnan(line.e_value):
+            return ""
+        text = (
+            f"The E-value is {line.e_value:.2f}: to explain away the risk ratio of {line.risk_ratio:.2f}, a confounder "
+            "would need a risk ratio that large with both treatment and the event"
+        )
+        return (
+            f"{text} ({line.e_value_ci:.2f} to bring no effect within the interval)."
+            if line.e_value_ci > 1
+            else f"{text}."
+        )
+
+    def of_censoring(self) -> str:
+        if not (lines := [line for line in self.censoring if line.censored]):
+            return "Nobody was censored before the horizon, so censoring cannot bias the estimate." * bool(
+                self.censoring
+            )
+        rate = "the rate of similar patients who were still followed"
+        if not self.is_clear:
+            near = [
+                one.estimate for line in lines for one in line.curve if _TOLD_DELTAS[0] <= one.delta <= _TOLD_DELTAS[1]
+            ]
+            return (
+                f"If those censored{' in one arm' * self.measure.is_effect} went on to have the event at half or twice "
+                f"{rate}, the estimate would lie between {self._range(min(near), max(near))}."
+            )
+        if tipping := [line for line in lines if line.tipping_point]:
+            first, *other = tipping
+            text = (
+                f"those censored under {self.words.value(first.arm)} went on to have the event at {_times(first)} "
+                f"{rate}"
+            )
+            text += "".join(
+                f", or those under {self.words.value(line.arm)} at {_times(line)} that rate" for line in other
+            )
+            return f"No effect would come within the interval if {text}."
+        least, most = lines[0].curve[0].delta, lines[0].curve[-1].delta
+        return (
+            f"The finding stands even if those censored in either arm went on to have the event at anything from "
+            f"{least:.3g} to {most:.3g} times {rate}."
+        )
+
+    def _put(self, bounds: Bounds) -> str:
+        return f"put the {self.measure.noun} anywhere between {self._range(bounds.low, bounds.high)}"
+
+    def _range(self, low: float, high: float) -> str:
+        return f"{self.measure.number(low)} and {self.measure.number(high)}{self.measure.suffix}"
+
+
+def sentences(result: Sensitivity) -> list[str]:
+    return [sentence for told in Told.each(result) for sentence in told.sentences()]
+
+
+def share(value: float) -> str:
+    return "under 0.1%" if 0 < value < 0.001 else f"{value:.{0 if value >= 0.0995 else 1}%}"
+
+
+def _times(line: Censoring) -> str:
+    assert line.tipping_point
+    return f"{line.tipping_point:.{1 if line.tipping_point >= 1.95 else 2}f} times"
+
+
+def bounds_table(told: Told) -> tuple[list[str], list[list[str]]]:
+    """Its header and rows."""
+    assert told.confounding
+
+    def cells(line: Bounds) -> list[str]:
+        ends = ((line.low, line.high), (line.ci_low, line.ci_high))
+        return [" to ".join(map(told.measure.number, pair)) for pair in ends]
+
+    rows = [
+        ["supposed", *[f"{100 * line.strength:.3g}%"] * 2, *cells(line)]
+        for line in told.confounding.bounds
+        if line.strength not in _UNLISTED_STRENGTHS
+    ]
+    rows += [
+        [f"as strong as {line.covariate}", share(line.treatment_share), share(line.outcome_share), *cells(line)]
+        for line in told.benchmarks
+    ]
+    return ["confounder", "share of treatment", "share of outcome", "bounds", "95% limits"], rows
+
+
+def delta_table(told: Told) -> tuple[list[str], list[list[str]]]:
+    lines = [line for line in told.censoring if line.censored]
+    header = [f"if under {told.words.value(line.arm)} ({line.censored:,} censored)" for line in lines]
+    rows = [
+        [f"× {each[0].delta:.3g}", *map(told.measure.interval, each)]
+        for each in zip(*(line.curve for line in lines), strict=True)
+    ]
+    return ["rate after censoring", *header], rows
