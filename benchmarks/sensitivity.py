@@ -40,11 +40,11 @@ def _covariates(rows: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def _chance(x: pd.DataFrame, hidden: np.ndarray | float) -> np.ndarray:
-    return np.asarray(expit(0.7 * x["frailty"] + 0.4 * x["twin"] + 0.4 * hidden))
+    return np.asarray(expit(0.7 * x["frailty"] + 0.5 * x["twin"] + 0.5 * hidden))
 
 
 def _rate(x: pd.DataFrame, arm: np.ndarray | int, hidden: np.ndarray | float) -> np.ndarray:
-    return np.asarray(np.exp(-1.6 + 0.6 * x["frailty"] + 0.35 * x["twin"] + 0.35 * hidden - 0.6 * arm))
+    return np.asarray(np.exp(-1.6 + 0.6 * x["frailty"] + 0.45 * x["twin"] + 0.45 * hidden - 0.6 * arm))
 
 
 def _leaving(x: pd.DataFrame) -> np.ndarray:

@@ -62,7 +62,8 @@ def fit_nuisances(
     """`keep` takes the held-out values as they come, so that a caller can send them to a file instead."""
     recipe, known = settings.recipe, cohort.propensity
     with collected() as notices, Workers(threads) as workers:
-        grid = build_grid(cohort.time, choose_horizons(cohort, settings.horizon, data), cohort.landmark)
+        horizons = choose_horizons(cohort, settings.horizon, data)
+        grid = build_grid(cohort.time, horizons, cohort.landmark, has_entry=cohort.entry is not None)
         grid = grid if cohort.entry is None else grid.with_entry_points(cohort.entry, cohort.unit_weight)
         _check_ties(settings.ties, cohort, grid)
         if supplied and known is not None:
@@ -186,13 +187,8 @@ def _given(source: "SuppliedCurves | Population", cohort: Cohort, grid: Grid, ti
             second = 1 - (1 - event) * (1 - second)
         elif ties == "method1" and not isinstance(source, SuppliedCurves):  # what method 1 converges to
             second = np.where(grid.is_atom[:, None], second * (1 - event), second)
-        values = {
-            "event": event,
-            second_hazard(ties): second,
-            "competing": known.competing,
-            "entry": known.entry_hazard,
-        }
-        yield rows, {"propensity": known.propensity} | {name: own for name, own in values.items() if own is not None}
+        entry = {} if known.entry_hazard is None else {"entry": known.entry_hazard}
+        yield rows, {"propensity": known.propensity, second_hazard(ties): second} | known.events.causes(grid) | entry
 
 
 def _blocks(chunks: Values, known: np.ndarray | None, folds: np.ndarray, tally: HeldOutFit) -> Iterator[Block]:

@@ -107,14 +107,14 @@ class NuisanceFit:
                 }
                 rows = slice(block.rows.start + part.start, block.rows.start + part.stop)
                 balanced = None if block.balanced is None else block.balanced[:, part]
-                yield rows, replace(_nuisances(propensity, hazards), balanced=balanced)
+                yield rows, replace(self._nuisances(propensity, hazards), balanced=balanced)
 
     def events(self, covariates: pd.DataFrame, workers: Workers) -> EventLaw:
         """For new rows."""
         if self.oracle:
             return self.predict(covariates, workers).events
         names: list[str] = [name for name in ("event", "competing") if name in self._blends]
-        return EventLaw(*self._hazards(self._scores(names, covariates, workers)).values())
+        return EventLaw.of_causes(self._hazards(self._scores(names, covariates, workers)), self.grid)
 
     def predict(self, covariates: pd.DataFrame, workers: Workers) -> Nuisances:
         """A new row's score is the mean over the folds' models."""
@@ -130,7 +130,12 @@ class NuisanceFit:
             propensity = joined_propensity([sigmoid(logit.astype(float)) for logit in logits])
         else:
             propensity = known_chances(np.full(len(covariates), self.description.propensity, float), arm_count)
-        return _nuisances(propensity, self._hazards(scores))
+        return self._nuisances(propensity, self._hazards(scores))
+
+    def _nuisances(self, propensity: np.ndarray, hazards: dict[str, np.ndarray]) -> Nuisances:
+        law = EventLaw.of_causes(hazards, self.grid)
+        censoring = censoring_from_exit(law.hazard, hazards["exit"]) if "exit" in hazards else hazards["censoring"]
+        return Nuisances(propensity, law.hazard, censoring, law.competing, hazards.get("entry"))
 
     def _hazards(self, scores: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {name: hazard(score, atoms_of(name, self.grid)).astype(float) for name, score in scores.items()}
@@ -145,9 +150,3 @@ class NuisanceFit:
         blends, x = self._blends, self.models.encoder.matrix(covariates)
         results = workers.map((task for name in names for task in blends[name].tasks(x, None)), ahead=16)
         return {name: blends[name].combine(results) for name in names}
-
-
-def _nuisances(propensity: np.ndarray, hazards: dict[str, np.ndarray]) -> Nuisances:
-    event = hazards["event"]
-    censoring = censoring_from_exit(event, hazards["exit"]) if "exit" in hazards else hazards["censoring"]
-    return Nuisances(propensity, event, censoring, hazards.get("competing"), hazards.get("entry"))

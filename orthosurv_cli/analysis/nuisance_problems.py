@@ -12,9 +12,6 @@ from orthosurv_cli.scores.curves import known_chances
 from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.observations import Observations, Process, observe
 
-# A step with a handful of events cannot tell which kind is likelier, so it leans on all the steps as on this many more.
-_POOLED_EVENTS = 4.0
-
 
 def second_hazard(ties: str) -> str:
     """Method 2 fits the hazard of leaving for any reason, where the others fit censoring."""
@@ -33,7 +30,7 @@ def joined_propensity(chances: list[np.ndarray]) -> np.ndarray:
 
 def atoms_of(name: str, grid: Grid) -> np.ndarray:
     """The steps in which this nuisance is a probability, and not a rate."""
-    return {"competing": np.ones(len(grid), bool), "entry": np.ones(len(grid) + 1, bool)}.get(name, grid.is_atom)
+    return np.ones(len(grid) + 1, bool) if name == "entry" else grid.is_atom
 
 
 def observations_of(cohort: Cohort, grid: Grid, ties: str) -> Observations:
@@ -51,10 +48,9 @@ def nuisance_problems(
         dependence = design_effect(in_arm.occurred, cohort.cluster)
         problems[name] = HazardProblem(features, None, in_arm, weight, np.array([True]), is_stopping, dependence)
     second = {"exit": observed.any_exit} if second_hazard(ties) == "exit" else {"censoring": observed.censoring}
-    outcomes = {"event": observed.event, **second, "competing": observed.competing, "entry": observed.entry}
+    outcomes = {**observed.causes, **second, "entry": observed.entry}
     for name, outcome in outcomes.items():
         if outcome is not None:
             problem = HazardProblem(features, cohort.treatment, outcome, weight, atoms_of(name, grid), is_stopping)
-            pooled_rows = _POOLED_EVENTS * (name == "competing")
-            problems[name] = replace(problem, arm_count=cohort.arm_count, pooled_rows=pooled_rows)
+            problems[name] = replace(problem, arm_count=cohort.arm_count)
     return problems

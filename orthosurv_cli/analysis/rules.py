@@ -130,18 +130,18 @@ class RuleMaker:
     @cached_property
     def _events(self) -> EventLaw | None:
         """For the choosing rows. The study's own models cannot serve: they saw the valuing rows."""
-        study, cohort, parts = self.study, self.study.cohort, []
+        study, cohort = self.study, self.study.cohort
+        parts: dict[str, np.ndarray] = {}
         features = Encoder.fit(cohort.covariates, tame=True).features(cohort.covariates)
         problems = nuisance_problems(cohort, features, study.grid, study.ties, np.zeros(len(cohort), bool))
         for name in [name for name in ("event", "competing") if name in problems]:
             training = problems[name].sample(_thinned(self._choosing, _MAX_TRAINING_ROWS), [self.seed])
             if training.outcome.occurred.any():
-                parts.append(
-                    hazard(additive.predict(additive.fit(training, True), features.x[self._choosing]), training.is_atom)
-                )
+                score = additive.predict(additive.fit(training, True), features.x[self._choosing])
+                parts[name] = hazard(score, training.is_atom)
             elif name == "event":
                 return None
-        return EventLaw(*parts)
+        return EventLaw.of_causes(parts, study.grid)
 
 
 def _thinned(rows: np.ndarray, most: int) -> np.ndarray:

@@ -142,7 +142,7 @@ def methods(findings: Findings) -> Iterator[str]:
     sentences = [f"{subject} hazards of the event and of censoring, in {nuisance.time} time, come from {source}."]
     design = findings.data.design
     if design.has_competing:
-        sentences.append("The hazard is that of either event, and one more model gives the share of each kind.")
+        sentences.append("The competing event has a hazard of its own.")
     if design.has_entry:
         sentences.append("Patients count as at risk only after entry, whose hazard has a model of its own.")
     if not nuisance.cross_fitted:

@@ -1,5 +1,6 @@
 """Nuisance values, and the curves that follow from hazards."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,24 @@ class EventLaw:
 
     def __getitem__(self, arm: int) -> "EventLaw":
         return EventLaw(self.hazard[arm], None if self.competing is None else self.competing[arm])
+
+    @classmethod
+    def of_causes(cls, hazards: Mapping[str, np.ndarray], grid: Grid) -> "EventLaw":
+        """From the hazard of the `event`, and of any `competing` one among those who escape it."""
+        own = hazards["event"]
+        if (other := hazards.get("competing")) is None:
+            return cls(own)
+        is_atom = grid.is_atom[:, None]
+        first, second = np.where(is_atom, own, integrated(own)), np.where(is_atom, other * (1 - own), integrated(other))
+        return cls(own + other * (1 - own), second / np.maximum(first + second, TINY**2))
+
+    def causes(self, grid: Grid) -> dict[str, np.ndarray]:
+        """The inverse of `of_causes`."""
+        if self.competing is None:
+            return {"event": self.hazard}
+        share = 1 - self.competing
+        own = np.where(grid.is_atom[:, None], self.hazard * share, -np.expm1(-integrated(self.hazard) * share))
+        return {"event": own, "competing": np.clip((self.hazard - own) / np.maximum(1 - own, TINY), 0, 1)}
 
 
 @dataclass(frozen=True)

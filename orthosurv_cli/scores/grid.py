@@ -10,6 +10,7 @@ MAX_DISCRETE_TIMES = 64
 _MAX_DISCRETE_TIMES_OF_LARGE_STUDIES = 200
 _MAX_PIECES = 16
 _ROWS_PER_PIECE = 40
+_EARLY_CUTS, _EARLY_ROWS = 1 / 4.0 ** np.arange(1, 4), 10  # shares of the first piece, and the fewest exits in one
 _ATOM_SHARE = 0.03  # of the exits up to the last horizon
 _MIN_ATOM_ROWS = 5
 _SAME_TIME = 1e-9  # relative: 3 × 0.1 is the horizon 0.3
@@ -110,7 +111,7 @@ def snap(time: np.ndarray, horizons: Sequence[float]) -> np.ndarray:
     return time
 
 
-def build_grid(time: np.ndarray, horizons: Sequence[float], origin: float = 0.0) -> Grid:
+def build_grid(time: np.ndarray, horizons: Sequence[float], origin: float = 0.0, *, has_entry: bool = False) -> Grid:
     """Atoms at every time where there are few; otherwise pieces between quantiles of the times.
 
     Time 0 and any time that many subjects share, such as a scheduled visit, stay atoms: a
@@ -130,7 +131,10 @@ def build_grid(time: np.ndarray, horizons: Sequence[float], origin: float = 0.0)
     atoms = np.union1d(values[is_heavy], [0.0] if horizons[0] == 0 else [])
     spread = exits[~np.isin(exits, atoms)]
     pieces = int(np.clip(len(spread) // _ROWS_PER_PIECE, 4, _MAX_PIECES))
-    edges = np.quantile(spread, np.arange(1, pieces) / pieces, method="lower")
+    shares = np.arange(1, pieces) / pieces
+    if has_entry:  # few are at risk at first, so the first exits span a long time, in which the hazard can change much
+        shares = np.append(shares, [share for share in _EARLY_CUTS / pieces if share * len(spread) >= _EARLY_ROWS])
+    edges = np.quantile(spread, shares, method="lower")
     piece_ends = np.setdiff1d(np.concatenate([edges, atoms, horizons]), [0.0])
     ends = np.concatenate([piece_ends, atoms])
     order = np.argsort(ends, kind="stable")  # a piece comes before the atom at its end

@@ -140,7 +140,10 @@ class EnteredLate(Martingale):
         super().__init__(grid, process, own)
         pieces, a, k = self._pieces, self._own_rate, at_risk.slopes[self._pieces]
         followed = at_risk.tilted_exposure() / np.maximum(curve(own)[:-1], TINY)
-        self._denominators, self._is_low = np.maximum(followed, floor or TINY), followed < floor
+        least = floor * np.where(
+            grid.is_atom[:, None], 1, exprel(np.minimum(at_risk.slopes, 0))
+        )  # on the weight's scale
+        self._denominators, self._is_low = np.maximum(followed, np.maximum(least, TINY)), followed < least
         length = self._exposure[pieces]
         at_entry = np.exp(k * process.missed_shares(len(grid))[pieces])
         self._exit_weights = self._jumps[pieces] * at_entry * np.exp(k * length)

@@ -19,10 +19,6 @@ class Process:
     def __getitem__(self, rows: slice | np.ndarray) -> "Process":
         return Process(self.step[rows], self.share[rows], self.occurred[rows], _some(self.missed, rows))
 
-    @property
-    def is_ever_at_risk(self) -> np.ndarray:
-        return np.ones(len(self.step), bool) if self.missed is None else self.step + self.share > self.missed
-
     def exposure(self, steps: int, dtype: type = np.float64) -> np.ndarray:
         """[step, row]: the share of each step spent at risk."""
         index = np.arange(steps)[:, None]
@@ -45,24 +41,31 @@ class Observations:
     event: Process
     censoring: Process
     event_goes_first: bool  # at an atom, censoring is seen only among those without an event
+    is_at_atom: np.ndarray  # whether the last step is one
     is_competing: np.ndarray | None = None  # whether the event was the competing one
     entry: Process | None = None  # step 0 is being there at the start, and step k + 1 entering in the grid's step k
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Observations":
         parts = (self.treatment[rows], self.event[rows], self.censoring[rows], self.event_goes_first)
-        return Observations(*parts, _some(self.is_competing, rows), self.entry and self.entry[rows])
+        return Observations(
+            *parts, self.is_at_atom[rows], _some(self.is_competing, rows), self.entry and self.entry[rows]
+        )
 
     @property
     def any_exit(self) -> Process:
         return replace(self.event, occurred=self.event.occurred | self.censoring.occurred)
 
     @property
-    def competing(self) -> Process | None:
-        """Which kind an event was, as a risk that a subject runs once, in the step of that event."""
+    def causes(self) -> dict[str, Process]:
+        """The event, and any competing one. At an atom, that is seen only among those without the event."""
         if self.is_competing is None:
-            return None
-        step, occurred = self.event.step, self.event.occurred
-        return Process(step, occurred.astype(float), occurred & self.is_competing, step.astype(float))
+            return {"event": self.event}
+        every, own = self.event, self.event.occurred & ~self.is_competing
+        share = np.where(own & self.is_at_atom, 0.0, every.share)
+        return {
+            "event": replace(every, occurred=own),
+            "competing": replace(every, share=share, occurred=every.occurred & self.is_competing),
+        }
 
 
 def _some(values: np.ndarray | None, rows: slice | np.ndarray) -> np.ndarray | None:
@@ -105,6 +108,7 @@ def observe(
         Process(step, share, event & on_grid, missed),
         Process(step, censoring_share, left & on_grid, missed),
         event_goes_first,
+        at_atom,
         is_competing,
         entering,
     )

@@ -26,10 +26,10 @@ def expectations(grid: Grid, nuisances: Nuisances, observed: Observations, arm: 
     propensity, last = nuisances.propensity[arm], grid.horizons[-1]
     parts = {"propensity": [propensity, propensity, propensity * (1 - propensity), observed.treatment == arm]}
     through, every_step = grid.steps_through(last), np.ones(len(grid) + 1, bool)
+    causes = nuisances.events.causes(grid)
     for name, process, hazards, steps, atoms in (
-        ("event", observed.event, nuisances.event_hazard, through, grid.is_atom),
+        *((name, own, causes[name], through, grid.is_atom) for name, own in observed.causes.items()),
         ("censoring", observed.censoring, nuisances.censoring_hazard, grid.steps_before(last), grid.is_atom),
-        ("competing", observed.competing, nuisances.competing, through, every_step),
         ("entry", observed.entry, nuisances.entry_hazard, _early_steps(grid), every_step),
     ):
         if process is None or hazards is None:
@@ -37,7 +37,7 @@ def expectations(grid: Grid, nuisances: Nuisances, observed: Observations, arm: 
         hazard, is_atom = at_own_arm(hazards, observed.treatment)[:steps], atoms[:steps, None]
         expected = process.exposure(steps) * np.where(is_atom, hazard, integrated(hazard))
         variance = np.maximum(expected * np.where(is_atom, 1 - hazard, 1), 0)
-        risk = hazard.mean(axis=0) if name == "competing" else 1 - np.prod(1 - hazard, axis=0)
+        risk = 1 - np.prod(1 - hazard, axis=0)
         parts[name] = [risk, expected.sum(axis=0), variance.sum(axis=0), process.jumps(steps).sum(axis=0)]
     return {name: np.array(own, float) for name, own in parts.items()}
 

@@ -25,8 +25,7 @@ def _back_ends(recipe: Recipe, problem: HazardProblem) -> list[str]:
         return ["baseline"]
     if recipe.kind != "auto":
         return [recipe.kind]
-    is_either_or = problem.arm is None or problem.pooled_rows
-    rarer = min(exits, problem.outcome.is_ever_at_risk.sum() - exits) if is_either_or else exits
+    rarer = exits if problem.arm is not None else min(exits, len(problem) - exits)
     return ["baseline", "splines", *(["lightgbm", "torch"] if rarer >= _EXITS_FOR_FLEXIBLE_MODELS else [])]
 
 
@@ -124,11 +123,9 @@ class CrossFit:
         problem, recipe, folds = self._problems[name], self._recipe, self._folds
         if recipe.preset:
             preset = PRESET_NETWORKS[recipe.preset]
-            training, stopping = [problem.at_risk(np.flatnonzero(folds != 0))], [np.flatnonzero(folds == 0)[:1]]
+            training, stopping = [np.flatnonzero(folds != 0)], [np.flatnonzero(folds == 0)[:1]]
             schedule = preset.propensity if problem.arm is None else preset.hazard
         else:
-            training, stopping = (
-                list(map(problem.at_risk, part)) for part in split_for_stopping(folds, problem.is_stopping)
-            )
+            training, stopping = split_for_stopping(folds, problem.is_stopping)
             schedule = default_schedule(len(training[0]), problem.arm is None)
         return problem, training, stopping, schedule, recipe.device, recipe.seed

@@ -26,13 +26,7 @@ class Newton:
     def solve(self) -> "Newton":
         free, terms = self.free, self.terms
         centre = np.concatenate([self.baseline, np.zeros(1 + len(self.design))])
-        fixed = np.concatenate(
-            [
-                _BASELINE_PRECISION
-                + self.problem.pooled_rows * moments(self.baseline[:, None], self.problem.is_atom)[1][:, 0],
-                [_TREND_PRECISION],
-            ]
-        )
+        fixed = np.concatenate([np.full(free - 1, _BASELINE_PRECISION), [_TREND_PRECISION]])
         matters = np.zeros(0, int)
         variances = terms.prior(matters).initial_variances()
         theta = centre

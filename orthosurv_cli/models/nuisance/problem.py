@@ -27,7 +27,6 @@ class HazardProblem:
     is_stopping: np.ndarray  # rows set aside for early stopping
     design_effect: float = 1.0  # how many dependent rows are worth one independent row
     arm_count: int = 2
-    pooled_rows: float = 0.0  # imagined in each step, at the overall rate: they draw a thin step's own toward it
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -48,7 +47,6 @@ class HazardProblem:
 
         The weights sum to their effective sample size, which is what shrinkage should believe.
         """
-        rows = self.at_risk(rows)
         weight = self.weight[rows].astype(float)
         if len(rows) > MAX_TRAINING_ROWS:
             occurred = self.outcome.occurred[rows]
@@ -61,10 +59,6 @@ class HazardProblem:
         return replace(
             self[rows], weight=(weight * weight.sum() / np.sum(weight**2) / self.design_effect).astype(np.float32)
         )
-
-    def at_risk(self, rows: np.ndarray) -> np.ndarray:
-        """Those of the rows that have anything to teach; or all, if none has."""
-        return own if len(own := rows[self.outcome.is_ever_at_risk[rows]]) else rows
 
     def totals(self) -> tuple[np.ndarray, np.ndarray]:
         """Weighted exits and exposure in each step."""
@@ -84,7 +78,6 @@ class HazardProblem:
         """[step]: the score with no covariates, kept off 0 and 1 by a tenth of an imagined exit."""
         exits, exposure = self.totals()
         overall = np.clip(exits.sum() / max(exposure.sum(), 1e-9), 1e-9, 0.9)
-        exits, exposure = exits + self.pooled_rows * overall, exposure + self.pooled_rows
         rate = (exits + _PRIOR_EVENTS * overall**0.5) / (exposure + _PRIOR_EVENTS / overall**0.5)
         return np.log(rate) - np.where(self.is_atom, np.log1p(-np.minimum(rate, 1 - 1e-9)), 0)
 
