@@ -21,7 +21,7 @@ _SAMPLE_SECONDS = 0.05
 _PAPER_HORIZONS = (0.0, 5.0, 10.0, 15.0)
 
 
-def _run(command: Sequence[str]) -> tuple[float, int]:
+def timed(command: Sequence[str]) -> tuple[float, int]:
     """Seconds, and the largest sum of resident memory over the process and its children."""
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
@@ -47,8 +47,8 @@ def _result(name: str, tool: str, runs: list[list[tuple[float, int]]]) -> dict[s
 
 def _chain(case: Case, horizons: Sequence[float], threads: int, learner: str) -> list[tuple[float, int]]:
     shutil.rmtree(case.folder / "run", ignore_errors=True)  # or stored tables would be reused
-    _run([*ORTHOSURV, *case.data_command()])
-    return [_run([*ORTHOSURV, *words]) for words in case.fit_commands("survival", horizons, threads, learner)]
+    timed([*ORTHOSURV, *case.data_command()])
+    return [timed([*ORTHOSURV, *words]) for words in case.fit_commands("survival", horizons, threads, learner)]
 
 
 def measure(seed: int, threads: int) -> Iterator[dict[str, Any]]:
@@ -66,9 +66,9 @@ def measure(seed: int, threads: int) -> Iterator[dict[str, Any]]:
         yield _result(name, "orthosurv", [_chain(case, horizons, threads, learner) for _ in range(repeats)])
         if with_grf and grf_version():
             command = case.grf_command("survival", horizons[0], threads)
-            yield _result(name, "grf", [[_run(command)] for _ in range(_REPEATS if rows <= 2_000 else 1)])
+            yield _result(name, "grf", [[timed(command)] for _ in range(_REPEATS if rows <= 2_000 else 1)])
     for words in (["--help"], ["status", "--run", str(WORK / "speed" / "run")]):
-        yield _result(words[0], "orthosurv", [[_run([*ORTHOSURV, *words])] for _ in range(9)])
+        yield _result(words[0], "orthosurv", [[timed([*ORTHOSURV, *words])] for _ in range(9)])
 
 
 def render(results: list[dict[str, Any]]) -> str:

@@ -1,5 +1,6 @@
 """Public studies through the default models. Kaplan-Meier references are from R's survival::survfit at day 1825."""
 
+import re
 import shlex
 
 import numpy as np
@@ -130,3 +131,35 @@ def test_a_model_too_smooth_to_see_the_untreated_group_still_gives_it_no_advice(
     run("fit-second-stage", "--model", "linear")
     advised = [leaf["who"] for leaf in run("evaluate")["rules"][0]["leaves"] if leaf["treat"]]
     assert advised and all("nodes > " in who for who in advised)
+
+
+def without_covariates(name, folder, horizon, *flags):
+    run, path = Run(folder), folder / f"{name}.csv"
+    run("dataset", name, "--out", path)
+    roles = re.sub(r"--(covariates|exclude) \S+", "", PUBLIC_STUDIES[name].import_flags)
+    run("import", path, *shlex.split(roles), "--covariates", "", *flags)
+    run("fit-nuisance", "--horizon", horizon)
+    return run
+
+
+@pytest.mark.parametrize(
+    ("name", "horizon", "flags", "survfit"),
+    [
+        ("pbc", 1825, (), {1: (0.2844, 0.0370), 0: (0.2823, 0.0372)}),
+        ("mgus2", 240, (), {0: (0.1049, 0.0143), 1: (0.0957, 0.0135)}),
+        ("myeloma", 1095, (), {0: (0.3582, 0.0107), 1: (0.4319, 0.0176)}),
+        (
+            "colon",
+            1825,
+            ("--treated", "Lev"),
+            {"Obs": (0.5257, 0.0282), "Lev": (0.5354, 0.0283), "Lev+5FU": (0.6340, 0.0277)},
+        ),
+    ],
+)
+def test_without_covariates_each_arm_has_the_value_and_the_error_that_r_gives(tmp_path, name, horizon, flags, survfit):
+    run = without_covariates(name, tmp_path, horizon, *flags)
+    for arm, (value, error) in survfit.items():
+        result = run("summarize", "--arm", arm)
+        assert result["unadjusted"][0]["estimate"] == pytest.approx(value, abs=1e-4)
+        assert result["headline"]["estimate"] == pytest.approx(value, abs=error / 4)
+        assert result["headline"]["std_error"] == pytest.approx(error, rel=0.1)
