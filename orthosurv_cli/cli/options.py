@@ -107,8 +107,7 @@ estimand_option = click.option(
     "--estimand",
     type=click.Choice(ESTIMANDS, case_sensitive=False),
     help="Survival probability (the default) or restricted mean survival time; or, of one kind of event, its "
-    "cumulative "
-    "incidence (the default with a competing event) or the time lost to it.",
+    "cumulative incidence (the default with a competing event) or the time lost to it.",
 )
 target_options = combine(
     estimand_option,
@@ -154,9 +153,8 @@ def learner_option(default: str) -> Decorator:
         multiple=True,
         metavar="NAME",
         help="DR, T, C, S, E (in place of C under delayed entry), a combination such as C+S, all, IV, ATT (the "
-        "treated), ATC (the controls), ATO, auto, "
-        "plugin (second stages only), "
-        f"or your own weighting function as file.py:name or module:name. Repeatable. Default: {default}.",
+        "treated), ATC (the controls), ATO, auto, plugin (second stages only), or your own weighting function as "
+        f"file.py:name or module:name. Repeatable. Default: {default}.",
     )
 
 
@@ -166,10 +164,13 @@ class _StandardError(logging.Handler):
         click.echo(prefix + record.getMessage(), err=True)
 
 
-def _show(notice: Notice) -> None:
+def _show(said: set[str], notice: Notice) -> None:
+    """Once, though several contrasts may each give it."""
     from orthosurv_cli.reporting.notices.wording import worded
 
-    warn(worded(notice))
+    if (text := worded(notice)) not in said:
+        said.add(text)
+        warn(text)
 
 
 def stage_command(name: str, *, is_answer: bool = False) -> Decorator:
@@ -185,7 +186,7 @@ def stage_command(name: str, *, is_answer: bool = False) -> Decorator:
             logger.propagate = False
             logger.setLevel(logging.WARNING if quiet else logging.INFO)
             directory = RunDirectory(run)
-            with through(directory.door), listening(_show):
+            with through(directory.door), listening(functools.partial(_show, set())):
                 announce(*overridden())
                 reply = function(directory, **flags)
                 if as_json:

@@ -93,8 +93,7 @@ class FollowUp:
         if is_early.any() and not (entry >= 0).any():
             raise InputError(
                 f"Every value of {quoted(name)} comes before {quoted(start)}. With {option('start')}, give entry on "
-                "the "
-                f"same calendar. If everybody was followed from the start, leave out {option('entry')}."
+                f"the same calendar. If everybody was followed from the start, leave out {option('entry')}."
             )
         if is_early.any():
             notify("entry_before_start", column=name, rows=is_early.sum())

@@ -80,10 +80,8 @@ _STUDIES = (
     PublicStudy(
         "myeloma",
         description="Patients with multiple myeloma, many of whom reached the clinic some time after diagnosis "
-        "(entry). "
-        "Times are in days from diagnosis. The added column from_1985 says who entered the study in that year or "
-        "later, "
-        "and stands in for the treatment.",
+        "(entry). Times are in days from diagnosis. The added column from_1985 says who entered the study in that "
+        "year or later, and stands in for the treatment.",
         credit="Kyle (1997), New England Journal of Medicine; from R's survival package, by Terry Therneau.",
         import_flags="--time futime --entry entry --event death --treatment from_1985 --id id --covariates ''",
         added=lambda frame: {"from_1985": (frame["year"] >= 85).astype(int)},

@@ -109,7 +109,7 @@ def draw_e_value(axes: Axes, told: Told) -> None:
     line, top = told.confounding, 1 + 3 * (told.confounding.e_value - 1) + 0.05
     for value, name, colour in (
         (line.e_value, "explains the estimate away", ACCENT),
-        (line.e_value_ci, "brings no effect within the interval", INK),
+        (line.e_value_ci, "makes the finding inconclusive", INK),
     ):
         if value > 1:
             bias = value**2 / (2 * value - 1)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.words import Words
 from orthosurv_cli.results.sensitivity import Assumed, Benchmark, Bounds, Censoring, Confounding, Sensitivity
@@ -58,8 +60,8 @@ class Told:
             f"{share(line.robustness_value)} {left}"
         )
         if self.is_clear:
-            return f"{text}; {share(line.robustness_value_ci)} would bring no effect within the interval."
-        return f"{text}; the interval already includes no effect."
+            return f"{text}; {share(line.robustness_value_ci)} would make it inconclusive."
+        return f"{text}; it is already inconclusive."
 
     def of_benchmark(self, line: Benchmark) -> str:
         text = f"An unmeasured confounder as strong as {line.covariate} could {self._put(line)}"
@@ -68,7 +70,7 @@ class Told:
         if line.low <= 0 <= line.high:
             return f"{text}, and so explain it away."
         if line.ci_low <= 0 <= line.ci_high:
-            return f"{text}: not enough to explain it away, but enough to bring no effect within the interval."
+            return f"{text}: not enough to explain it away, but enough to make it inconclusive."
         return f"{text}, and the finding would stand."
 
     def of_e_value(self) -> str:
@@ -78,11 +80,7 @@ class Told:
             f"The E-value is {line.e_value:.2f}: to explain away the risk ratio of {line.risk_ratio:.2f}, a confounder "
             "would need a risk ratio that large with both treatment and the event"
         )
-        return (
-            f"{text} ({line.e_value_ci:.2f} to bring no effect within the interval)."
-            if line.e_value_ci > 1
-            else f"{text}."
-        )
+        return f"{text} ({line.e_value_ci:.2f} to make it inconclusive)." if line.e_value_ci > 1 else f"{text}."
 
     def of_censoring(self) -> str:
         if not (lines := [line for line in self.censoring if line.censored]):
@@ -107,7 +105,7 @@ class Told:
             text += "".join(
                 f", or those under {self.words.value(line.arm)} at {_times(line)} that rate" for line in other
             )
-            return f"No effect would come within the interval if {text}."
+            return f"The finding would be inconclusive if {text}."
         least, most = lines[0].curve[0].delta, lines[0].curve[-1].delta
         return (
             f"The finding stands even if those censored in either arm went on to have the event at anything from "
@@ -115,7 +113,9 @@ class Told:
         )
 
     def _put(self, bounds: Bounds) -> str:
-        return f"put the {self.measure.noun} anywhere between {self._range(bounds.low, bounds.high)}"
+        if bounds.high - bounds.low >= np.ptp(self.target.bounds) * self.target.scale(self.average.horizon):
+            return "move the estimate to any value"
+        return f"move the estimate to anywhere between {self._range(bounds.low, bounds.high)}"
 
     def _range(self, low: float, high: float) -> str:
         return f"{self.measure.number(low)} and {self.measure.number(high)}{self.measure.suffix}"

@@ -111,8 +111,7 @@ def support(diagnosis: Diagnosis, shown_horizon: float, words: Words) -> Iterato
     yield Table(
         f"Patients with a chance under {chance:.0%} (poor where they are {share:.0%} or more); events so far and "
         f"numbers at risk, {' / '.join(roles_of(target))}; and the effective sample size of the {best.learner} "
-        "weights (in "
-        "brackets, of their scores, which can rest on fewer patients).",
+        "weights (in brackets, of their scores, which can rest on fewer patients).",
         ["Horizon", *map(str.capitalize, kinds_of(target)), "Events", "At risk", "Effective size"],
         rows,
         slice(None),

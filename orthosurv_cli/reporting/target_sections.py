@@ -243,8 +243,7 @@ class TargetSections:
             outcome = self._words.outcome(evaluation.target.estimand, self._words.time(rule.horizon))
             yield (
                 f"{rule_in_words(rule, evaluation.target)} This is about {outcome} alone. It takes the event to be "
-                "bad, and weighs no "
-                "cost or side effect."
+                "bad, and weighs no cost or side effect."
             )
             if rule.is_trivial:
                 continue

@@ -34,7 +34,7 @@ class AtStrength(Bounds):
 
 @dataclass(frozen=True, kw_only=True)
 class Confounding(Keyed):
-    """Each `_ci` is what it takes to bring no effect within the interval. One arm's value has only bounds."""
+    """Each `_ci` is what it takes to make the finding inconclusive. One arm's value has only bounds."""
 
     bias_scale: float  # B
     robustness_value: float
@@ -65,7 +65,7 @@ class Censoring(Keyed):
 
     arm: int
     censored: int  # of its patients, before the horizon
-    tipping_point: float | None  # None where no δ on the curve brings no effect within the interval
+    tipping_point: float | None  # None where no δ on the curve makes the finding inconclusive
     curve: list[AtDelta]
 
 

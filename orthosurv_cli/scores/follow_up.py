@@ -34,6 +34,5 @@ def check_horizons(
             works = option("horizon", float(number(default_horizon(time, treatment, event))))
             raise InputError(
                 f"Horizon {number(horizon)} is past follow-up in the {design.arm_name(ended[0])} arm, which ends at "
-                f"{number(ended[1])}. "
-                f"Horizons are in the data's own units; {works} works."
+                f"{number(ended[1])}. Horizons are in the data's own units; {works} works."
             )

@@ -1,4 +1,4 @@
-"""The least informative censoring that would bring no effect within the interval."""
+"""The least informative censoring that would make a finding inconclusive."""
 
 from collections.abc import Sequence
 

@@ -32,10 +32,8 @@ def verdict(result: Diagnosis) -> str:
     if last is not None and last > result.horizons[-1]:
         reach += ", judged past the fitted horizons by follow-up alone"
     return (
-        f"Low overlap: {low}.\n"
-        f"Recommended learner: {choice.learner}, as {choice.reason}.\n"
-        f"  It describes {cell(choice.population)}.\n"
-        f"Last supported horizon: {reach} ({result.last_supported_reason})."
+        f"Low overlap: {low}.\nRecommended learner: {choice.learner}, as {choice.reason}.\n  It describes "
+        f"{cell(choice.population)}.\nLast supported horizon: {reach} ({result.last_supported_reason})."
     )
 
 
