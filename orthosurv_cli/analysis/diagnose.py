@@ -11,6 +11,7 @@ from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.base.notices import Remedy, announce, collected, notify
 from orthosurv_cli.base.thresholds import LOW_CHANCE, LOW_SHARE
+from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.averages import caveats
 from orthosurv_cli.inference.overlap import chances
 from orthosurv_cli.inference.overlap.balance import LARGE_DIFFERENCE, balance_table
@@ -29,7 +30,7 @@ def diagnose(study: Study, settings: ScoreChoice, threads: int | None = None) ->
     study.require_cross_fitting("A diagnosis")
     with collected() as notices:
         diagnosis = _diagnosis(study, settings, threads)
-        _notify_of_support(diagnosis)
+        _notify_of_support(diagnosis, study.cohort)
         _notify_of_models(diagnosis, study.data.has_known_propensity)
     return replace(diagnosis, notices=notices)
 
@@ -108,9 +109,9 @@ def _learner_table(learners: Learners) -> list[LearnerSupport]:
     return sorted(lines, key=lambda line: learners.names.index(line.learner))
 
 
-def _notify_of_support(diagnosis: Diagnosis) -> None:
+def _notify_of_support(diagnosis: Diagnosis, cohort: Cohort) -> None:
     for finding in diagnosis.findings:
-        notify("low_overlap", **chances.facts_of(finding, diagnosis.target))
+        notify("low_overlap", **chances.facts_of(finding, diagnosis.target, cohort))
     last, reason = diagnosis.last_supported_horizon, diagnosis.last_supported_reason
     if last is None:
         notify("no_supported_horizon", reason=reason)

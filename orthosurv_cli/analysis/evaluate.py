@@ -8,7 +8,7 @@ import numpy as np
 
 from orthosurv_cli.analysis.accuracy import accuracy
 from orthosurv_cli.analysis.effect_fit import Effect
-from orthosurv_cli.analysis.heterogeneity import heterogeneity_tests
+from orthosurv_cli.analysis.heterogeneity import heterogeneity_tests, varying_horizons
 from orthosurv_cli.analysis.learner_horizons import each_learner_and_horizon
 from orthosurv_cli.analysis.learners import Learners
 from orthosurv_cli.analysis.rules import RuleMaker
@@ -37,7 +37,6 @@ from orthosurv_cli.scores.target import OF_TREATMENT_ALONE, learner_name
 if TYPE_CHECKING:
     from orthosurv_cli.scenarios.truth import Truth
 
-_LEVEL = 0.05
 _NOT_ABOUT_THE_CHECKS = ("out_of_range", "few_at_risk")  # the first is the average's; the nuisance fit gives the second
 
 
@@ -83,8 +82,7 @@ class Evaluator:
         usable = self._usable_scores(population)
         checks = list(self._checks(effects, usable))
         heterogeneity = heterogeneity_tests(baseline, scores, list(usable), self._settings.seed)
-        varies = {line.horizon for line in heterogeneity if max(line.p_value, heterogeneity[-1].p_value) <= _LEVEL}
-        rules = self._rules.rules(population, usable, varies) if target.arm is None else []
+        rules = self._rules.rules(population, usable, varying_horizons(heterogeneity)) if target.arm is None else []
         shown = shown_learner([validation.learner for validation, _, _ in checks])
         return Evaluation(
             pehe=pehe,
@@ -116,9 +114,9 @@ class Evaluator:
         for caveat in CAVEATS:
             horizons = [horizon for horizon, own in found.items() if caveat in own]
             if caveat in NO_INTERVAL and horizons:
-                notify("no_held_out_checks", estimand=target.name, horizons=horizons, caveat=caveat)
+                notify("no_held_out_checks", estimand=target.title, horizons=horizons, caveat=caveat)
             elif caveat not in told and (horizons := [time for time in horizons if time in usable]):
-                notify("doubtful_held_out_checks", estimand=target.name, horizons=horizons, caveat=caveat)
+                notify("doubtful_held_out_checks", estimand=target.title, horizons=horizons, caveat=caveat)
         return usable
 
     def _checks(
@@ -135,5 +133,5 @@ class Evaluator:
                             key, stick, predictions[horizon], self._study.folds, effect.target.ranking_sign
                         )
                 else:
-                    notify("not_validated", learner=effect.learner, estimand=effect.target.name)
+                    notify("not_validated", learner=effect.learner, estimand=effect.target.title)
                 advance()

@@ -12,6 +12,8 @@ from orthosurv_cli.scores.efficiency import inverse_variance
 from orthosurv_cli.scores.orthogonal import Scores, score_variance
 from orthosurv_cli.scores.weighting import TREATMENT
 
+_LEVEL = 0.05
+
 
 def heterogeneity_tests(learners: Learners, scores: Scores, usable: list[float], seed: int) -> list[HeterogeneityTest]:
     """At each horizon, and last at all of them. `scores` are DR's, and only the `usable` horizons are tested."""
@@ -34,3 +36,8 @@ def heterogeneity_tests(learners: Learners, scores: Scores, usable: list[float],
         p = p_values([sticks[column] for column in columns], variance[:, columns], allowed, patterns, seed)
         found |= dict(zip([*usable, None], p, strict=True))
     return [HeterogeneityTest(estimand=target.name, horizon=horizon, p_value=p) for horizon, p in found.items()]
+
+
+def varying_horizons(tests: list[HeterogeneityTest]) -> set[float | None]:
+    """Those at which it is shown to vary, both there and overall."""
+    return {line.horizon for line in tests if max(line.p_value, tests[-1].p_value) <= _LEVEL}

@@ -1,7 +1,9 @@
 """Each new row's estimate, and how much the data say about it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from orthosurv_cli.analysis.effect_fit import CHUNK_ROWS, Effect, EffectFit
 from orthosurv_cli.analysis.nuisance_fit import NuisanceFit
 from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.base.notices import notify
+from orthosurv_cli.base.thresholds import LOW_SHARE
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.cohort.new_rows import NewRows
 from orthosurv_cli.models.workers import Workers
@@ -33,6 +36,7 @@ class Predictor:
         given = self._target.given
         self.schema = [covariate for covariate in data.covariates if covariate.name in given or not given]
         self.flagged = 0  # rows with low support, so far
+        self._lacking_best_arm = 0  # lines
 
     def chunks(self, new: NewRows, threads: int | None = None) -> Iterator[pd.DataFrame]:
         """A line for each row, effect and horizon, in the rows' order."""
@@ -49,6 +53,8 @@ class Predictor:
                 advance(rows.stop - rows.start)
         if self.flagged:
             notify("low_support", rows=self.flagged, of=total)
+        if (share := self._lacking_best_arm / max(total * len(self._horizons) * len(self._effects), 1)) >= LOW_SHARE:
+            notify("no_best_arm", share=share)
 
     def _frame(self, rows: slice, covariates: pd.DataFrame, workers: Workers) -> pd.DataFrame:
         nuisances = self._nuisances
@@ -73,21 +79,30 @@ class Predictor:
             is_flagged |= columns["low_support"].any(axis=1)
             frame = pd.DataFrame(long_form(rows, self._horizons, columns))
             frame = frame.assign(learner=effect.learner, estimand=effect.target.name)
-            frames.append(frame.assign(**self._arm_columns(effect, estimates)))
+            frames.append(frame.assign(**self._arm_columns(effect, estimates, estimator)))
         self.flagged += int(is_flagged.sum())
         return pd.concat(frames).sort_values("row", kind="stable", ignore_index=True)
 
-    def _arm_columns(self, effect: Effect, estimates: list[np.ndarray]) -> dict[str, str | np.ndarray]:
+    def _arm_columns(self, effect: Effect, estimates: list[np.ndarray], estimator: "Estimator") -> dict[str, Any]:
         """Which arms are compared and, where every one is compared with the control, which looks best."""
         if not (labels := effect.target.labels):
             return {}
-        columns: dict[str, str | np.ndarray] = {"contrast": " vs ".join(labels)}
+        columns: dict[str, Any] = {"contrast": " vs ".join(labels)}
         arms, each = effect.target.design.arms, zip(self._effects, estimates, strict=True)
         own = {one.target.pair: estimate for one, estimate in each if one.learner == effect.learner}
-        if all((arm, 0) in own for arm in range(1, len(arms))):
-            gains = [effect.target.estimand.benefit * own[arm, 0].ravel() for arm in range(1, len(arms))]
-            columns["best_arm"] = np.array(arms, object)[np.argmax([np.zeros_like(gains[0]), *gains], axis=0)]
-        return columns
+        estimand, pairs = effect.target.estimand, [(arm, 0) for arm in range(1, len(arms))]
+        has_rival = effect.target.design.has_competing and estimand.cause
+        if not own.keys() >= {*pairs} or (has_rival and (effect.target.given or not self._nuisances.is_built_in)):
+            return columns
+        gains = np.array([np.zeros_like(estimates[0]), *(estimand.benefit * own[pair] for pair in pairs)])
+        best, names = gains.argmax(axis=0).ravel(), np.array(arms, object)
+        if not has_rival:
+            return columns | {"best_arm": names[best]}
+        # An arm can have the fewest events of one kind by causing the other.
+        gains[1:] -= [estimator.plugin(replace(effect.target, estimand=estimand.rival, pair=pair)) for pair in pairs]
+        is_traded = gains.argmax(axis=0).ravel() != best
+        self._lacking_best_arm += int(is_traded.sum())
+        return columns | {"best_arm": pd.array(np.where(is_traded, None, names[best]), "string")}
 
     @cached_property
     def _is_informed(self) -> np.ndarray:

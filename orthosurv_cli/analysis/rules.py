@@ -1,12 +1,13 @@
 """Whom to treat. A rule asks about the effect only where that is shown to vary, and advises only on evidence."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from orthosurv_cli.analysis import support
+from orthosurv_cli.analysis.heterogeneity import heterogeneity_tests, varying_horizons
 from orthosurv_cli.analysis.learner_horizons import each_learner_and_horizon
 from orthosurv_cli.analysis.learners import Learners
 from orthosurv_cli.analysis.nuisance_problems import nuisance_problems
@@ -42,19 +43,26 @@ class RuleMaker:
         self, population: Learners, usable: dict[float, LearnerScores], varies: Collection[float | None]
     ) -> list[Rule]:
         """From the scores of the population's one learner, at each horizon. The effect `varies` at some."""
-        estimand, of_any = population.target.estimand, {}
+        estimand, of_any, any_varies = population.target.estimand, {}, set()
         if population.target.design.has_competing and estimand.cause:
             event_free = population.of_estimand(estimand.of_cause(None), population.names[0])
             of_any = {scores.horizon: scores for scores in each_learner_and_horizon(event_free)}
-        return [self._rule(own.as_benefit(), of_any.get(time), time in varies) for time, own in usable.items()]
+            plain = event_free.named(["DR"])
+            any_varies = varying_horizons(heterogeneity_tests(plain, plain.scores()["DR"], list(usable), self.seed))
+        return [
+            self._rule(own.as_benefit(), of_any.get(time), time in varies, time in any_varies)
+            for time, own in usable.items()
+        ]
 
-    def _rule(self, scores: LearnerScores, event_free: LearnerScores | None, effect_varies: bool) -> Rule:
+    def _rule(
+        self, scores: LearnerScores, event_free: LearnerScores | None, effect_varies: bool, event_free_varies: bool
+    ) -> Rule:
         covariates, rows = self.study.covariates(scores.target), len(scores.f)
         is_supported = support.support_score(support.chances_of(scores.point), scores.target) >= support.LOW_SUPPORT
         is_supported &= ~self._lacking_arm[scores.target.arms].any(axis=0)
         region, cut_off = supported_region(covariates, _thinned(np.arange(rows), _MAX_RULE_ROWS), is_supported)
 
-        def value(leaves: list[Leaf], is_valuing: np.ndarray | None) -> RuleValue:
+        def value(leaves: list[Leaf], is_valuing: np.ndarray | None, traded: Sequence[Leaf] = ()) -> RuleValue:
             is_suspect = bool(self.study.data.suspects)
             return valued(
                 leaves,
@@ -65,6 +73,7 @@ class RuleMaker:
                 is_valuing,
                 is_suspect=is_suspect,
                 event_free=event_free,
+                traded=traded,
             )
 
         found, chosen_on, valued_on = value([region], None), 0, rows
@@ -73,13 +82,22 @@ class RuleMaker:
             candidate = value(leaves, ~self._is_choosing) if len(leaves) > 1 else found
             if len({leaf.advice for leaf in candidate.leaves[: len(leaves)]}) > 1 and len(leaves) > 1:
                 found, chosen_on, valued_on = candidate, len(self._choosing), int(np.sum(~self._is_choosing))
-            elif (
-                found.leaves[0].advice != NO_ADVICE and len(leaves := self._leaves(scores, region, held_out=False)) > 1
-            ):
-                found = value(leaves, None)  # all rows may show a group that the average does not speak for
+        if not chosen_on and found.leaves[0].advice != NO_ADVICE:
+            # All rows may show a group that the average does not speak for.
+            whole = replace(region, treat=found.leaves[0].treat)
+            leaves, traded = self._split(scores, whole) if effect_varies else [whole], []
+            if event_free and event_free_varies:
+                parts = [self._split(event_free, leaf) if leaf.treat == whole.treat else [leaf] for leaf in leaves]
+                traded = [leaf for own in parts if len(own) > 1 for leaf in own if leaf.treat != whole.treat]
+                leaves = [leaf for own in parts for leaf in own]
+            found = value(leaves, None, traded) if len(leaves) > 1 else found
         return Rule(
             **vars(found), estimand=scores.target.name, horizon=scores.horizon, chosen_on=chosen_on, valued_on=valued_on
         )
+
+    def _split(self, scores: LearnerScores, region: Leaf) -> list[Leaf]:
+        leaves = self._leaves(scores, region, held_out=False)
+        return leaves if len(leaves) > 1 else [region]
 
     def _leaves(self, scores: LearnerScores, region: Leaf, *, held_out: bool) -> list[Leaf]:
         """From the choosing rows and their hazard model; or else from the scores of all rows alone."""

@@ -37,7 +37,7 @@ from orthosurv_cli.scores.orthogonal import inverse_propensity
 from orthosurv_cli.scores.repeats import MeanScorer
 from orthosurv_cli.scores.target import learner_name
 
-_STRENGTHS = (0, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5)
+_STRENGTHS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
 _DELTAS = (1 / 8, 1 / 4, 1 / 2, 2, 4, 8)  # the average is smooth in log δ, so these are enough to interpolate
 # A benchmark is the gap between two fits. This model has little noise of its own to add to it, and is quick.
 _BENCHMARK_MODEL = "splines"

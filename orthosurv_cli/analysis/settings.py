@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
-from orthosurv_cli.analysis.targets import targets_of
+from orthosurv_cli.analysis.targets import notify_if_ambiguous, targets_of
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError, did_you_mean
 from orthosurv_cli.base.limits import MAX_FOLDS, MAX_HORIZONS, MAX_REPEATS
@@ -79,6 +79,7 @@ class LearnerChoice:
         parse_learners(self.learner, Target.of(self.estimand, given=self.given), None)
 
     def targets(self, data: DataDescription) -> list[Target]:
+        notify_if_ambiguous(data, self.arm)
         return targets_of(data, self.estimand, self.arm, self.given, self.contrast)
 
     def target(self, data: DataDescription) -> Target:

@@ -115,10 +115,12 @@ class _Summarizer:
             return self.learners.names.index(line.learner)
 
         steps = (curve.steps(study.horizons[-1]) for curve in raw)
+        competing, competing_subgroups = self._of_competing()
         return Summary(
             headline=next(line for line in averages if (line.learner, line.horizon) == (self.leader, self.horizon)),
             risks=by_arm or self._each_risk(self._difference),
-            competing=self._competing_risks(),
+            competing=competing,
+            competing_subgroups=competing_subgroups,
             suspects=study.data.suspects,
             adjustments=self._adjustments(),
             average=sorted((line for line in averages if line.learner in self.asked), key=by_learner),
@@ -196,12 +198,16 @@ class _Summarizer:
     def _each_risk(self, learners: Learners) -> list[Risks]:
         return [self._risks(learners, scores) for scores in each_learner_and_horizon(learners)]
 
-    def _competing_risks(self) -> list[Risks]:
-        """A treatment can prevent one kind of event by causing the other."""
-        estimand = self.target.estimand
-        if not (self.target.design.has_competing and estimand.cause):
-            return []
-        return self._each_risk(self._difference.of_estimand(estimand.rival, self.leader))
+    def _of_competing(self) -> tuple[list[Risks], list[Subgroup]]:
+        """A treatment can prevent one kind of event by causing the other, in all patients or in some."""
+        estimand, by_arm, subgroups = self.target.estimand, [], []
+        if self.target.design.has_competing and estimand.cause:
+            rival = self._difference.of_estimand(estimand.rival, self.leader)
+            for scores in each_learner_and_horizon(rival):
+                by_arm.append(self._risks(rival, scores))
+                for name, groups in self.groups.items() if self.target == self.target.whole else ():
+                    subgroups += subgroup_averages(scores, name, groups)[0]
+        return by_arm, subgroups
 
     def _adjustments(self) -> list[Adjustment]:
         plugins = self.learners.arm_plugins[..., self.study.horizons.index(self.horizon)]
@@ -235,7 +241,7 @@ class _Summarizer:
                 notify(
                     "low_overlap_in_average",
                     Remedy(named | target.options, "diagnose"),
-                    **chances.facts_of(finding, weighted),
+                    **chances.facts_of(finding, weighted, self.cohort),
                     population=summary.headline.population,
                     leaning=[line.horizon for line in summary.headlines if caveat in line.caveats],
                 )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.names import ARM_NAMES
+from orthosurv_cli.base.notices import Remedy, notify
 from orthosurv_cli.base.phrases import quoted, quoted_list
 from orthosurv_cli.cohort.spelling import label_key
 from orthosurv_cli.results.data import DataDescription
@@ -35,6 +36,14 @@ def targets_of(
     if first == second:
         raise InputError(f"{option('contrast', tuple(contrast))} compares an arm with itself. Name two arms.")
     return [Target.of(estimand, None, given, (first, second), design)]
+
+
+def notify_if_ambiguous(data: DataDescription, arm: str | int | None) -> None:
+    """Of two arms, 0 and 1 are the control and the treated, even where the file codes them the other way."""
+    if isinstance(arm, int) and not data.design.has_several_arms and (labels := data.labels):
+        codes = labels.arm_codes or labels.arm_labels
+        if label_key(codes[1 - arm]) == str(arm):
+            notify("arm_by_role", Remedy({"arm": 1 - arm}), arm=arm, column=labels.treatment, value=codes[arm])
 
 
 def _arm_named(data: DataDescription, text: str, setting: str) -> int:

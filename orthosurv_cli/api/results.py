@@ -73,7 +73,8 @@ class _Shown(Record):
         """The one to plot."""
         each = self.contrasts
         if contrast not in each and (contrast is not None or len(each) > 1):
-            raise InputError(f"`contrast` is {contrast!r}. Choose from: {', '.join(map(repr, each))}.")
+            fault = f"There is no contrast {contrast!r}" if contrast else "A plot shows one contrast"
+            raise InputError(f"{fault}. Give `contrast` one of: {', '.join(map(repr, each))}.")
         return each[contrast] if contrast else self
 
     def _frame(self, table: str, tables: Sequence[str]) -> pd.DataFrame:
@@ -109,6 +110,7 @@ class Summary(_Shown, summary.Summary):
             "adjustments",
             "unadjusted",
             "subgroups",
+            "competing_subgroups",
             "subgroup_tests",
         )
         return self._frame(table, [*tables, "projection", "importance", "curves"])

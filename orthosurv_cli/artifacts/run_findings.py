@@ -97,7 +97,7 @@ class RunFindings:
             outdated_stages
             + [self._outdated[name] for name in self._outdated.keys() & {"sensitivity"}]
             + [
-                gap if len(results) == 1 or is_shared else replace(gap, what=f"{gap.what}, for {own.target.name}")
+                gap if len(results) == 1 or is_shared else replace(gap, what=f"{gap.what}, for {own.target.title}")
                 for own in results
                 for gap, is_shared in self._gaps(own, nuisance.cross_fitted, is_first=own is results[0])
             ]

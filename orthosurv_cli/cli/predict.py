@@ -40,8 +40,11 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
 
     reading = ReadOptions.take_from(flags)
     result = predict.run(run, predict.Settings(**flags), reading, threads)
+    subject = result.estimand
+    if result.contrasts:  # the number of an arm could read as its label
+        subject = f"{subject.partition('-arm')[0]} ({'; '.join(result.contrasts)})"
     return Reply(
         result,
-        f"Wrote {result.out}: {result.estimand} by {', '.join(result.learners)} "
+        f"Wrote {result.out}: {subject} by {', '.join(result.learners)} "
         f"for {result.rows:,} rows at horizon {', '.join(map(number, result.horizons))}.",
     )

@@ -76,6 +76,8 @@ def read_subjects(selection: Selection, roles: Roles) -> Subjects:
     values = {"time": time.values, "event": events.values, "treatment": arms.values[~arms.is_other]}
     values |= _design_values(table, columns)
     values |= {"entry": follow_up.read_entry(time.unit)} if "entry" in columns else {}
+    if "entry" in columns:
+        design.check_clocks(columns["entry"].name, values["entry"], follow_up.source, time.values)
     invalid = InvalidRows.among(values, events, follow_up)
     if invalid.faults and not roles.drop_invalid:  # a patient's other rows may be why some are incomplete
         with collected(alone=True):

@@ -10,10 +10,13 @@ from orthosurv_cli.base.notices import notify
 from orthosurv_cli.base.phrases import counted, number, quoted
 from orthosurv_cli.base.thresholds import FEW_CLUSTERS_IN_ALL, FEW_EVENTS
 from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.cohort.names import phrase, unit_in_name
 from orthosurv_cli.cohort.table import Column, Table
 from orthosurv_cli.scores.efficiency import effective_size_of
 from orthosurv_cli.scores.estimands import EVENT
 from orthosurv_cli.scores.grid import snap
+
+_OLDEST = 125  # years
 
 
 def check_ties(table: Table, column: Column, event: np.ndarray, censored: np.ndarray) -> None:
@@ -34,6 +37,17 @@ def reaching_landmark(time: np.ndarray, landmark: float | None) -> np.ndarray:
             "Give it in the data's own units."
         )
     return np.asarray(is_later)
+
+
+def check_clocks(entry_name: str, entry: np.ndarray, time_source: str, time: np.ndarray) -> None:
+    """An age at entry beside a follow-up in days has few rows that end before they enter, and so passes for right."""
+    is_age = "age" in phrase(entry_name).split() and unit_in_name(entry_name) in (None, "years")
+    if is_age and not (entry > _OLDEST).any() and (entry > 0).all() and np.mean(time > _OLDEST) > 0.5:
+        raise InputError(
+            f"{quoted(entry_name)} looks like an age in years, but most of {time_source} is over {_OLDEST}. Entry and "
+            f"follow-up must share one clock: give {option('time')} the age at exit, or leave out {option('entry')} "
+            "and use age as a covariate."
+        )
 
 
 def late_entry(entry: np.ndarray, landmark: float, column: Column) -> np.ndarray | None:

@@ -61,9 +61,8 @@ class InvalidRows:
             f"{fault} {role} ({self._source(role)}) on {table.places(rows)}"
             for (fault, role), rows in self.faults.items()
         )
-        if (_TOO_LATE, "entry") in self.faults and (late := self.faults[_TOO_LATE, "entry"]).sum() > max(
-            _FEW * len(late), 2
-        ):
+        late = self.faults.get((_TOO_LATE, "entry"), np.zeros(1, bool))
+        if late.sum() > max(_FEW * len(late), 2):
             raise InputError(
                 f"Follow-up ({self.follow_up.source}) ends before entry ({self._source('entry')}) on "
                 f"{table.places(late)}. Both must count from the same time 0, in the same unit. If the time counts "
@@ -77,7 +76,10 @@ class InvalidRows:
             raise InputError(f"{cause} {harm}")
         if not is_allowed:
             plain = f"Correct them, or leave them out with {option('drop_invalid', True)}."
-            raise InputError(f"{cause} {self._blame_missing_code() or plain}")
+            clocks = "First check that entry and follow-up count from the same time 0, in the same unit. " * bool(
+                late.any()
+            )
+            raise InputError(f"{cause} {clocks}{self._blame_missing_code() or plain}")
         notify("invalid_rows_left_out", rows=invalid.sum(), of=len(table), faults=found)
         return ~invalid
 

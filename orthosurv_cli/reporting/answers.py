@@ -83,18 +83,24 @@ def statements(results: TargetResults, words: Words) -> list[Statement]:
             for line in matching(others, horizon=results.horizon)
             if line.learner != "DR" or "treatment_overlap" not in line.caveats  # the warning about overlap tells why
         ]
-        found += [_risks(line, summary.target, words) for line in summary.risks if line.difference.has_interval]
+        found += [_risks(line, summary, words) for line in summary.risks if line.difference.has_interval]
         found += [_competing(line, results, words) for line in matching(summary.competing, horizon=results.horizon)]
         found += _unadjusted(summary, results.horizon, words)
     for told in Told.each(results.sensitivity, words, results.horizon)[:1] if results.sensitivity else ():
         # With no finding, there is none to explain away. The page's own section has the figures all the same.
-        said = told.sentences() if told.is_clear else map(told.of_benchmark, told.benchmarks)
+        is_finding = told.is_clear and _survives_multiplicity(summary, results.horizon)
+        said = told.sentences() if is_finding else [told.dated(told.of_benchmark(one)) for one in told.benchmarks]
         found += [Statement("", sentence) for sentence in said]
     if evaluation := results.evaluation:
         found += [_variation(evaluation, results, words)] if evaluation.heterogeneity else []
         found += [_rule(rule, evaluation, words) for rule in matching(evaluation.rules, horizon=results.horizon)]
         found += [_accuracy(evaluation, results)] if evaluation.scope.truth == "exact" else []
     return found
+
+
+def _survives_multiplicity(summary: Summary | None, horizon: float) -> bool:
+    lines = matching(summary.headlines, horizon=horizon) if summary else []
+    return not any(line.simultaneous and line.simultaneous.ci_low <= 0 <= line.simultaneous.ci_high for line in lines)
 
 
 def assumptions(findings: Findings) -> str:
@@ -192,11 +198,12 @@ def _competing(line: Risks, results: TargetResults, words: Words) -> Statement:
     return Statement(lead, f"T{text[1:]}: a difference of {measure.difference(change)} {measure.unit}.")
 
 
-def _risks(line: Risks, target: Target, words: Words) -> Statement:
+def _risks(line: Risks, summary: Summary, words: Words) -> Statement:
+    target, needed = summary.target, line.number_needed_to_treat
     text = f"Among {line.population}, {_by_arm(line, target.estimand, target, words)}"
     if line.ratio.has_interval:
         text += f"; the {'risk ' * (not target.estimand.is_area)}ratio is {risk_words.ratio(line.ratio)}"
-    if (needed := line.number_needed_to_treat) and not needed.through_infinity:
+    if needed and not needed.through_infinity and _survives_multiplicity(summary, line.horizon):
         text += f", and the number needed to treat is {risk_words.number_needed(needed)}"
     return Statement("", f"{text}.")
 
@@ -246,23 +253,28 @@ def _rule(rule: Rule, evaluation: Evaluation, words: Words) -> Statement:
             f"{measure.difference(rule.against_all)} {measure.unit} over {everybody}, and "
             f"{measure.difference(rule.against_none)} over {nobody}."
         )
+    if any(leaf.advice != NO_ADVICE for leaf in rule.leaves):
+        detail = f"The advice takes {words.kind(evaluation.target.estimand.cause)} to be bad. {detail}".strip()
     return Statement(rule_in_words(rule, evaluation.target), detail)
 
 
 def rule_in_words(rule: Rule, target: Target) -> str:
     """Advice first, then where there is none and why."""
+    reasons = dict(REASONS)
+    if target.design.has_competing and target.estimand.cause:
+        reasons["no_evidence"] += " against this kind of event"
     by_advice: dict[tuple[str, str | None], list[RuleLeaf]] = {}
     for leaf in sorted(rule.leaves, key=lambda leaf: (leaf.why_none == "no_support", leaf.advice == NO_ADVICE)):
         by_advice.setdefault((leaf.advice, leaf.why_none), []).append(leaf)
     if all(leaf.advice == NO_ADVICE for leaf in rule.leaves):
-        return f"No advice on whom to treat: {REASONS[next(iter(by_advice))[1] or 'no_evidence']}."
+        return f"No advice on whom to treat: {reasons[next(iter(by_advice))[1] or 'no_evidence']}."
     sentences, favoured = [], ["treatment", "the control"]
     if labels := target.labels:
         favoured = [" over ".join(map(quoted, labels)), " over ".join(map(quoted, labels[::-1]))]
     for (advice, why_none), leaves in by_advice.items():
         who = "where " + ", or where ".join(leaf.who for leaf in leaves) if leaves[0].conditions else "in general"
         if why_none:
-            sentences.append(f"No advice {who}: {REASONS[why_none]}.")
+            sentences.append(f"No advice {who}: {reasons[why_none]}.")
         else:
             flagged = max(leaf.share_unsupported for leaf in leaves) >= LOW_SHARE
             but = ", except for patients flagged low_support" * flagged

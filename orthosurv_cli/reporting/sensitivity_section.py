@@ -21,9 +21,8 @@ def blocks(told: Told) -> Iterator[Block]:
     measure, name = told.measure, told.target.name
     about = f"At {told.words.time(told.average.horizon)}, among {told.average.population}."
     if told.confounding:
-        yield " ".join(
-            filter(None, [told.of_robustness(), *map(told.of_benchmark, told.benchmarks), told.of_e_value()])
-        )
+        said = [told.dated(told.of_robustness()), *map(told.of_benchmark, told.benchmarks), told.of_e_value()]
+        yield " ".join(filter(None, said))
         caption = (
             f"{about} The dark band is where the {measure.noun} could lie if a confounder of that strength did its "
             "worst, and the light one adds sampling error."
@@ -38,7 +37,7 @@ def blocks(told: Told) -> Iterator[Block]:
         )
         yield Table(caption, [title.capitalize() for title in header], rows, slice(1, None))
     if sentence := told.of_censoring():
-        yield sentence
+        yield told.dated(sentence)
     if any(line.censored for line in told.censoring):
         caption = (
             f"{about} Each curve, with its 95% intervals, changes the rate in one arm alone, for everybody who was "
@@ -78,15 +77,14 @@ def draw_bounds(axes: Axes, told: Told) -> None:
     reach = min(max(_LEAST_STRENGTH_DRAWN, 1.3 * np.nanmax([0, value, *equals])), last)
     lines = told.confounding.bounds[: 1 + sum(line.strength < reach for line in told.confounding.bounds)]
     strength = column(lines, "strength", 100)
-    for low, high, alpha in (("ci_low", "ci_high", 0.15), ("low", "high", 0.35)):
-        axes.fill_between(
-            strength, column(lines, low, scale), column(lines, high, scale), color=ACCENT, alpha=alpha, linewidth=0
-        )
+    for name, keys, alpha in (("95% limits", ("ci_low", "ci_high"), 0.15), ("bounds", ("low", "high"), 0.35)):
+        ends = [column(lines, key, scale) for key in keys]
+        axes.fill_between(strength, ends[0], ends[1], color=ACCENT, alpha=alpha, linewidth=0, label=name)
     axes.axhline(told.average.estimate * scale, color=ACCENT)
     if told.measure.is_effect:
         drawing.reference_line(axes, 0)
     if value <= last:
-        axes.plot([100 * value], [0], "o", color=ALERT)
+        axes.plot([100 * value], [0], "o", color=ALERT, label="explains the estimate away")
     for place, line in zip(equals, told.benchmarks, strict=True):
         if place <= last:
             axes.vlines(100 * place, line.low * scale, line.high * scale, INK)
@@ -100,6 +98,7 @@ def draw_bounds(axes: Axes, told: Told) -> None:
                 va="bottom",
             )
     axes.set(xlabel="Share explained of treatment and of the outcome (%)", xlim=(0, strength[-1]), title="Bounds")
+    axes.legend(loc="lower left", fontsize=7)
     axes.set_ylabel(drawing.wrapped(told.measure.axis))
 
 
@@ -121,7 +120,7 @@ def draw_e_value(axes: Axes, told: Told) -> None:
         xlim=(1, top),
         ylim=(1, top),
         xlabel="Risk ratio with treatment",
-        ylabel="Risk ratio with the event",
+        ylabel=f"Risk ratio with {told.event}",
         title="E-value",
     )
     axes.legend(loc="upper right", fontsize=7, frameon=True, edgecolor="none")
@@ -133,7 +132,8 @@ def draw_censoring(axes: Axes, told: Told) -> None:
         deltas, colour = column(line.curve, "delta"), ARM_COLOURS[line.arm]
         low, high = (column(line.curve, key, scale) for key in ("ci_low", "ci_high"))
         axes.fill_between(deltas, low, high, color=colour, alpha=0.15, linewidth=0)
-        axes.plot(deltas, column(line.curve, "estimate", scale), color=colour, label=label(told.words.arm(line.arm)))
+        who = f"censored under {label(told.words.value(line.arm), 30)}"
+        axes.plot(deltas, column(line.curve, "estimate", scale), color=colour, label=who)
         tipping += [line.tipping_point] if line.tipping_point and told.is_clear else []
     if tipping:
         axes.plot(tipping, [0] * len(tipping), "o", color=ALERT, label="tipping point")
@@ -142,5 +142,5 @@ def draw_censoring(axes: Axes, told: Told) -> None:
     drawing.reference_line(axes, 1, is_vertical=True, dashes=":")
     axes.set_xscale("log", base=2)
     axes.xaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:.3g}"), minor_locator=NullLocator())
-    axes.set(xlabel="Rate of the event after censoring, over that of similar patients still followed", xmargin=0)
+    axes.set(xlabel=f"Rate of {told.event} after censoring, over that of similar patients still followed", xmargin=0)
     axes.set_ylabel(drawing.wrapped(told.measure.axis))

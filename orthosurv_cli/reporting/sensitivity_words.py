@@ -10,7 +10,6 @@ from orthosurv_cli.results.sensitivity import Assumed, Benchmark, Bounds, Censor
 
 _TOLD_STRENGTH = 0.05  # for one arm's value, which has no null to be explained away to
 _TOLD_DELTAS = (0.5, 2)
-_UNLISTED_STRENGTHS = (0, 0.03, 0.075, 0.15, 0.3, 0.4, 0.5)  # these are there for the figure
 
 
 class Told:
@@ -20,6 +19,8 @@ class Told:
         self.target, self.average = result.target, average
         self.words = words or Words.of(result.labels, result.target.design)
         self.measure = self.words.measure(result.target)
+        self.event = self.words.kind(result.target.estimand.cause)
+        self._is_one_of_several = len({line.horizon for line in result.average}) > 1
         keys = {"learner": average.learner, "horizon": average.horizon}
         self.confounding: Confounding | None = next(iter(matching(result.confounding, **keys)), None)
         self.benchmarks = matching(result.benchmarks, **keys)
@@ -36,17 +37,13 @@ class Told:
         return self.measure.is_effect and not self.average.ci_low <= 0 <= self.average.ci_high
 
     def sentences(self) -> list[str]:
-        return [
-            *filter(
-                None,
-                [
-                    self.of_robustness(),
-                    *map(self.of_benchmark, self.benchmarks),
-                    self.of_e_value(),
-                    self.of_censoring(),
-                ],
-            )
-        ]
+        said = [self.of_robustness(), *map(self.of_benchmark, self.benchmarks), self.of_e_value(), self.of_censoring()]
+        return [self.dated(sentence) for sentence in said if sentence]
+
+    def dated(self, sentence: str) -> str:
+        """With its horizon, where it could be taken for another's."""
+        when = self.words.time(self.average.horizon)
+        return f"At {when}, {sentence[0].lower()}{sentence[1:]}" if self._is_one_of_several else sentence
 
     def of_robustness(self) -> str:
         if not (line := self.confounding):
@@ -78,7 +75,7 @@ class Told:
             return ""
         text = (
             f"The E-value is {line.e_value:.2f}: to explain away the risk ratio of {line.risk_ratio:.2f}, a confounder "
-            "would need a risk ratio that large with both treatment and the event"
+            f"would need a risk ratio that large with both treatment and {self.event}"
         )
         return f"{text} ({line.e_value_ci:.2f} to make it inconclusive)." if line.e_value_ci > 1 else f"{text}."
 
@@ -93,13 +90,13 @@ class Told:
                 one.estimate for line in lines for one in line.curve if _TOLD_DELTAS[0] <= one.delta <= _TOLD_DELTAS[1]
             ]
             return (
-                f"If those censored{' in one arm' * self.measure.is_effect} went on to have the event at half or twice "
-                f"{rate}, the estimate would lie between {self._range(min(near), max(near))}."
+                f"If those censored{' in one arm' * self.measure.is_effect} went on to have {self.event} at half or "
+                f"twice {rate}, the estimate would lie between {self._range(min(near), max(near))}."
             )
         if tipping := [line for line in lines if line.tipping_point]:
             first, *other = tipping
             text = (
-                f"those censored under {self.words.value(first.arm)} went on to have the event at {_times(first)} "
+                f"those censored under {self.words.value(first.arm)} went on to have {self.event} at {_times(first)} "
                 f"{rate}"
             )
             text += "".join(
@@ -108,7 +105,7 @@ class Told:
             return f"The finding would be inconclusive if {text}."
         least, most = lines[0].curve[0].delta, lines[0].curve[-1].delta
         return (
-            f"The finding stands even if those censored in either arm went on to have the event at anything from "
+            f"The finding stands even if those censored in either arm went on to have {self.event} at anything from "
             f"{least:.3g} to {most:.3g} times {rate}."
         )
 
@@ -122,7 +119,8 @@ class Told:
 
 
 def sentences(result: Sensitivity) -> list[str]:
-    return [sentence for told in Told.each(result) for sentence in told.sentences()]
+    contrast = f"{' vs '.join(result.target.labels)}: " if result.target.labels else ""
+    return [contrast + sentence for told in Told.each(result) for sentence in told.sentences()]
 
 
 def share(value: float) -> str:
@@ -145,7 +143,7 @@ def bounds_table(told: Told) -> tuple[list[str], list[list[str]]]:
     rows = [
         ["supposed", *[f"{100 * line.strength:.3g}%"] * 2, *cells(line)]
         for line in told.confounding.bounds
-        if line.strength not in _UNLISTED_STRENGTHS
+        if line.strength
     ]
     rows += [
         [f"as strong as {line.covariate}", share(line.treatment_share), share(line.outcome_share), *cells(line)]

@@ -135,6 +135,15 @@ class TargetSections:
                 f"own, given among the warnings, and its interval may run off the plot.{caution}",
                 effect_figures.forest(summary, overall, measure),
             )
+        if rivals := matching(summary.competing_subgroups, **keys):
+            pairs = zip(matching(summary.subgroups, **keys), rivals, strict=False)
+            kinds = [self._words.kind(one.cause) for one in (summary.target.estimand, summary.target.estimand.rival)]
+            yield Table(
+                f"The effect on both kinds of event at {self._when}, in {measure.unit}, with 95% intervals.",
+                ["Covariate", "Group", *(f"On {kind}" for kind in kinds)],
+                [[own.covariate, own.group, measure.interval(own), measure.interval(rival)] for own, rival in pairs],
+                slice(2, None),
+            )
         if terms := matching(summary.projection, **keys):
             rows = [
                 [

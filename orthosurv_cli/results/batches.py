@@ -8,7 +8,7 @@ from orthosurv_cli.base.plain import plain
 from orthosurv_cli.results.diagnosis import Diagnosis
 from orthosurv_cli.results.evaluation import Evaluation
 from orthosurv_cli.results.fits import EffectDescription, ScoreDescription
-from orthosurv_cli.results.records import Record
+from orthosurv_cli.results.records import Record, optional
 from orthosurv_cli.results.sensitivity import Sensitivity
 from orthosurv_cli.results.summary import Average, Risks, Summary
 from orthosurv_cli.scores.efficiency import Choice
@@ -97,6 +97,7 @@ class Predicted(Record):
     rows: int
     learners: list[str]
     estimand: str  # of several contrasts, their names with commas between
+    contrasts: list[str] | None = optional()
     horizons: tuple[float, ...]
     low_support: int  # rows
     notices: list[Notice]

@@ -170,6 +170,7 @@ class Summary(Record):
     headline: Average  # the answer, at the horizon that is shown in detail
     risks: list[Risks] = field(default_factory=list)  # in its population, at each horizon
     competing: list[Risks] = field(default_factory=list)  # the same, of the other kind of event
+    competing_subgroups: list[Subgroup] = field(default_factory=list)
     suspects: list[str] = field(default_factory=list)  # covariates that may have been measured after treatment
     adjustments: list[Adjustment] = field(default_factory=list)
     average: list[Average]  # of the learners asked for

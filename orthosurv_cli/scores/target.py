@@ -110,6 +110,12 @@ class Target:
         return f"{name}-given-{joined}"
 
     @property
+    def title(self) -> str:
+        """For people, to whom the number of an arm could read as its label."""
+        plain_name = replace(self, pair=(1, 0), design=PLAIN).name
+        return f"{plain_name} ({' vs '.join(self.labels)})" if self.labels else self.name
+
+    @property
     def contrast(self) -> np.ndarray:
         """[arm]: the coefficient of each."""
         each = np.eye(len(self.design.arms))

@@ -73,6 +73,7 @@ def run(
         rows=len(new.covariates),
         learners=list(names),
         estimand=", ".join(one.name for one in targets),
+        contrasts=[" vs ".join(one.labels) for one in targets if one.labels] or None,
         horizons=nuisances.grid.horizons,
         low_support=predictor.flagged,
         notices=notices,

@@ -6,6 +6,7 @@ from scipy.special import expit
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.overlap import chances as overlap
 from orthosurv_cli.inference.overlap.balance import balance_table
+from orthosurv_cli.inference.overlap.chances import drivers
 from orthosurv_cli.inference.overlap.supported_horizon import last_supported
 from orthosurv_cli.scores.curves import known_chances
 from orthosurv_cli.scores.target import Target
@@ -92,3 +93,10 @@ def test_the_last_supported_horizon_is_the_first_limit_met(rows, has_events, is_
     cohort = cohort_of({}, np.repeat([0, 1], rows), time=time, event=np.full(2 * rows, has_events))
     found = last_supported(cohort, Target(), np.array([5.0, 10.0]), np.array(is_low))
     assert found[0] == horizon and reason in found[1]
+
+
+def test_chances_that_only_straddle_the_limit_have_no_covariate_behind_them():
+    covariates, treated = pd.DataFrame({"year": np.arange(600.0)}), np.arange(600) % 20 == 0
+    for spread, expected in ((0.002, []), (0.04, ["year"])):
+        found = drivers(0.05 + spread * np.linspace(-1, 1, 600), covariates, treated, np.ones(600))
+        assert [one.covariate for one in found] == expected

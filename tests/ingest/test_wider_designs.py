@@ -71,6 +71,8 @@ def test_entry_on_another_clock_is_refused_and_never_dropped(importer):
     assert "add the entry" in importer.refusal(LATE.assign(came=1500), "--entry", "came", "--drop-invalid")
     assert "--start" in importer.refusal(dated(LATE.came).assign(days=LATE.days), "--entry", "came")
     assert "months" in importer.refusal(LATE.rename(columns={"came": "came_months"}), "--entry", "came_months")
+    assert "age at exit" in importer.refusal(study(), "--entry", "age", "--drop-invalid")
+    assert importer.read(study(days=study().age + 3), "--entry", "age").entry is not None
 
 
 @pytest.mark.parametrize("value", [-1, "", 5000, LATE.days[3]])

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from commands import invoke
 from scipy.special import expit
 from small_runs import Run, trial
 
@@ -89,3 +90,10 @@ def test_without_censoring_nothing_moves_and_one_arm_has_only_bounds(tmp_path):
         and 0 <= line["bounds"][-1]["low"] < line["bounds"][1]["low"]
     )
     assert censoring["censored"] == 0 and len({one["estimate"] for one in censoring["curve"]}) == 1
+
+
+def test_each_sentence_names_its_horizon_and_each_strength_asked_for_is_shown(tmp_path):
+    run = Run(tmp_path).load(trial())
+    run("fit-nuisance", "--horizon", 1.25, "--horizon", 2, "--model", "linear")
+    assert all("1.25" in sentence for sentence in run("sensitivity", "--horizon", 1.25)["answer"])
+    assert "7.5%" in invoke(*run.words("sensitivity", "--strength", 0.075)).stdout

@@ -98,10 +98,11 @@ def test_each_patients_best_arm_has_the_lowest_risk_and_contrasts_add_up(run):
     new = registry(300, seed=1)
     effects = run.predict(new)
     risks = effects.pivot(index="row", columns="contrast", values="estimate")[[f"{arm} vs none" for arm in ARMS[1:]]]
-    best = effects.groupby("row").best_arm.first().to_numpy()
-    assert (best == ARMS[np.argmin(np.column_stack([0 * new.x0, risks]), axis=1)]).all()
-    true_risks = [SOURCE.curve(new.iloc[:, :3].to_numpy(), arm, 3, 1) for arm in range(3)]
-    assert np.mean(best == ARMS[np.argmin(true_risks, axis=0)]) > 0.6
+    best, x = effects.groupby("row").best_arm.first(), new.iloc[:, :3].to_numpy()
+    assert (best == ARMS[np.argmin(np.column_stack([0 * new.x0, risks]), axis=1)]).dropna().all()
+    fewest = np.argmin([SOURCE.curve(x, arm, 3, 1) for arm in range(3)], axis=0)
+    is_traded = fewest != np.argmax([SOURCE.survival(x, arm, 3) for arm in range(3)], axis=0)
+    assert (best == ARMS[fewest]).mean() > 0.6 and best[is_traded].isna().mean() > 2 * best[~is_traded].isna().mean()
     between = run.predict(new, "--contrast", ARMS[2], ARMS[1])
     np.testing.assert_allclose(between.estimate, risks.iloc[:, 1] - risks.iloc[:, 0], atol=1e-12)
     np.testing.assert_allclose(run.predict(new, "--contrast", "none", ARMS[1]).estimate, -risks.iloc[:, 0], atol=1e-12)
@@ -317,6 +318,28 @@ def test_a_treatment_that_prevents_the_event_by_causing_the_other_is_not_advised
     (rule,) = evaluated(tmp_path, two_kinds(lambda marker: 0, 1.5))["rules"]
     (leaf,) = rule["leaves"]
     assert leaf["ci_high"] < 0 and (leaf["treat"], leaf["why_none"]) == (False, "competing_event")
+
+
+def test_a_group_in_which_treatment_causes_the_other_event_is_set_apart(tmp_path):
+    frame = two_kinds(lambda marker: -0.7, -1.5, 6000)
+    frail = frame.marker > 0.7
+    frame[frail] = two_kinds(lambda marker: 0, 2, 6000)[frail]
+    (rule,) = evaluated(tmp_path, frame)["rules"]
+    by_side = {leaf["conditions"][0]["is_above"]: leaf["why_none"] for leaf in rule["leaves"]}
+    assert by_side == {True: "competing_event", False: None}
+    low, *_, high = Run(tmp_path)("summarize", "--by", "marker")["competing_subgroups"]
+    assert low["ci_high"] < 0 < high["ci_low"]
+
+
+def test_an_arm_given_by_a_number_that_is_the_other_ones_code_is_named(tmp_path):
+    frame = two_kinds(lambda marker: 0, 0, 300)
+    run = Run(tmp_path).load(frame.assign(treatment=frame.treatment + 1), "--competing-value", 2, "--treated", 2)
+    run("fit-nuisance", "--horizon", 3, "--model", "linear")
+    assert [[one["code"] for one in run("summarize", "--arm", arm)["notices"]] for arm in (0, 1, 2)] == [
+        [],
+        ["arm_by_role"],
+        [],
+    ]
 
 
 def test_with_nobody_at_risk_early_the_landmark_that_is_offered_gives_the_right_answer(tmp_path):

@@ -25,11 +25,13 @@ def valued(
     *,
     is_suspect: bool = False,
     event_free: LearnerScores | None = None,
+    traded: Sequence[Leaf] = (),
 ) -> RuleValue:
     """`cut_off` are the leaves without support. Without `is_valuing`, no rows were held out.
 
     The only evidence is then the average over the whole population, and any leaves that lean against it are spared.
-    `scores` are signed so that more is better. `event_free` are those of escaping both kinds of event.
+    `scores` are signed so that more is better. `event_free` are those of escaping both kinds of event,
+    and `traded` the leaves in which that leans against the advice.
     """
     cohort, everybody = scores.cohort, np.ones(len(is_supported), bool)
     sign, judged = scores.target.estimand.benefit, []
@@ -53,8 +55,8 @@ def valued(
             "after_treatment": is_suspect,
             "no_evidence": advice == NO_ADVICE or (is_opposed and not is_whole),
             "few_events": not can_be_tested(caveats) or "few_clusters" in caveats,
-            "competing_event": event_free is not None
-            and _is_offset(estimate, checked_average(event_free, evidence)[0]),
+            "competing_event": leaf in traded
+            or (event_free is not None and _is_offset(estimate, checked_average(event_free, evidence)[0])),
             "points_other_way": is_opposed,
         }
         why_none = next((reason for reason, holds in reasons.items() if holds), None)

@@ -20,6 +20,7 @@ _DRIVER_GROUPS = 20
 _ROWS_PER_GROUP = 30
 _LEAST_EXPLAINED = 0.1
 _MOST_DRIVERS = 3
+_CLEARLY_LOWER = 2 / 3  # or else much the same chances only straddle the limit
 
 
 def kinds_of(target: Target) -> tuple[str, str, str]:
@@ -133,6 +134,8 @@ def drivers(chance: np.ndarray, covariates: pd.DataFrame, treatment: np.ndarray,
             continue
         chosen = share > (overall + share.max()) / 2
         there = chosen[groups.codes]
+        if chance[there].mean() > _CLEARLY_LOWER * chance[~there].mean():
+            continue
         found.append(
             Driver(
                 covariate=str(name),
@@ -147,9 +150,12 @@ def drivers(chance: np.ndarray, covariates: pd.DataFrame, treatment: np.ndarray,
     return sorted(found, key=lambda line: -line.explained)[:_MOST_DRIVERS]
 
 
-def facts_of(finding: LowOverlap, target: Target) -> dict[str, Any]:
+def facts_of(finding: LowOverlap, target: Target, cohort: Cohort) -> dict[str, Any]:
     """What a notice says of it."""
     driver = finding.drivers[0] if finding.drivers else None
+    shares = np.bincount(cohort.treatment, cohort.unit_weight) / cohort.unit_weight.sum()
+    rarest = min(target.population_arms, key=shares.__getitem__)
+    is_rare = finding.kind == "treatment" and not driver and shares[rarest] < 2 * LOW_CHANCE
     return {
         "kind": finding.kind,
         "horizons": finding.horizons,
@@ -157,4 +163,6 @@ def facts_of(finding: LowOverlap, target: Target) -> dict[str, Any]:
         "arm": target.arm,
         **({} if target.arm is None else {"arm_name": target.design.arm_name(target.arm)}),
         "driver": driver,
+        **({"treated_name": target.design.arm_name(target.pair[0])} if target.design.has_several_arms else {}),
+        **({"rare_arm": target.design.arm_name(rarest), "rare_share": shares[rarest]} if is_rare else {}),
     }

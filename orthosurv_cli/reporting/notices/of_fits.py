@@ -29,6 +29,10 @@ SENTENCES: dict[str, Sentence] = {
     "Results there are extrapolation.",
     "thin_horizon": "At horizon {horizon:time} the {arm} arm has had {events:,} events and has {at_risk:,} still at "
     "risk. With so few, estimates are rough and intervals can be too narrow.",
+    "arm_by_role": "{--arm} takes 0 for the control and 1 for the treated, so this is for {column} = {value}. For "
+    "{column} = {arm}, give {remedy}.",
+    "no_best_arm": "{share:.0%} of the lines have no best_arm: the arm with the fewest of these events is not the one "
+    "with the fewest of both kinds together.",
     "fewer_folds": "There are only {folds} {scarce}, so {folds} folds are used, not {usual}.",
     "biased_ties": _biased_ties,
     "known_propensity_used": "The study's known propensity is used, not the one in {table}.",

@@ -35,11 +35,14 @@ def _who_lacks_overlap(facts: dict[str, Any]) -> str:
     if facts["driver"]:
         driver = Driver.from_dict(facts["driver"])
         where = driver.where if len(driver.where) <= 80 else driver.where[:80] + "…"
-        treated = f", {driver.treated:,} of them treated" if kind == "treatment" else ""
+        got = f"in the {facts['treated_name']} arm" if "treated_name" in facts else "treated"
+        treated = f", {driver.treated:,} of them {got}" if kind == "treatment" else ""
         text += (
             f" The covariate behind it is {driver.covariate!r}: the share is {driver.share_low_there:.0%} where "
             f"it is {where!r} ({driver.rows:,} rows{treated}) and {driver.share_low_elsewhere:.0%} elsewhere."
         )
+    elif "rare_arm" in facts:
+        text += f" The {facts['rare_arm']} arm has only {facts['rare_share']:.1%} of the patients."
     return text
 
 

@@ -64,10 +64,10 @@ def render_effects(result: Fitted) -> str:
         )
         for effect, line in fits
     ]
-    text = (
-        f"Out-of-fold estimates of {', '.join(dict.fromkeys(effect.target.name for effect in result.effects))}. "
-        "Compare losses only along a line.\n\n"
-    )
+    target = result.effects[0].target
+    subject = target.estimand.name if target.labels else target.name
+    order = ", treated minus control" * (target.arm is None and not target.labels)
+    text = f"Out-of-fold estimates of {subject}{order}. Compare losses only along a line.\n\n"
     text += table(["learner", "horizon", "mean", "sd", "held-out loss", "constant's loss", "model"], lines)
     for effect, line in fits:
         if line.description:

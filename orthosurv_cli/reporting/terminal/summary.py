@@ -129,13 +129,17 @@ def _other_averages(result: Summary) -> str:
 def _subgroups(result: Summary) -> str:
     parts = []
     for test in result.subgroup_tests:
-        lines = matching(result.subgroups, learner=test.learner, horizon=test.horizon, covariate=test.covariate)
+        keys = {"learner": test.learner, "horizon": test.horizon, "covariate": test.covariate}
+        lines = matching(result.subgroups, **keys)
         rows = [[line.group, f"{line.rows:,}", f"{line.events:,}", *_estimate(line)] for line in lines]
         verdict = "too few groups have enough data to compare"
         if not math.isnan(test.p_value):
             verdict = f"p-value {_p_value(test.p_value)} for no difference between {cell(groups_tested(test))}"
         title = f"By {cell(test.covariate)}, {test.learner} at horizon {cell(test.horizon)}: {verdict}"
         header = [test.covariate, noun_of_rows(result.clusters), "events", *_ESTIMATE]
+        if rivals := matching(result.competing_subgroups, **keys):
+            header.append("on the other kind of event")
+            rows = [[*row, "{0} ({2})".format(*_estimate(one))] for row, one in zip(rows, rivals, strict=True)]
         parts.append(f"{title}\n{_with_caveats(header, rows, lines)}")
     return "\n\n".join(parts)
 
