@@ -67,7 +67,7 @@ def test_it_ends_with_the_answer_each_warning_once_and_the_files(finished, here)
     assert f"{100 * average['ci_high']:+.1f}".replace("-", "−") in text and "10 in other arms" in text
     assert (text + printed.stderr).count("Poor treatment overlap:") == 1
     assert all(Path(line.split(": ")[1]).is_file() for line in printed.stdout.splitlines()[-2:])
-    assert printed.stderr.count("/8]") == 8 and invoke(*STUDY, "--quiet").stderr == ""
+    assert printed.stderr.count("/9]") == 9 and invoke(*STUDY, "--quiet").stderr == ""
 
 
 def test_effects_are_those_of_predict_for_the_rows_in_the_analysis(here):
@@ -116,7 +116,7 @@ def test_a_file_of_the_users_is_not_overwritten(here):
 @pytest.mark.parametrize("flags", [("--by", "agee"), ("--learner", "Q"), ("--covariates", "age"), ("--horizon", -1)])
 def test_a_mistake_is_refused_before_any_fit_and_costs_nothing(here, flags):
     before = snapshot(Path("data/run"))
-    assert "[2/8]" not in refuse(*STUDY, *flags) and snapshot(Path("data/run")) == before
+    assert "[2/9]" not in refuse(*STUDY, *flags) and snapshot(Path("data/run")) == before
 
 
 def test_without_covariates_it_lists_the_columns_and_fits_nothing(tmp_path, monkeypatch):

@@ -99,10 +99,11 @@ def test_each_patients_best_arm_has_the_lowest_risk_and_contrasts_add_up(run):
     effects = run.predict(new)
     risks = effects.pivot(index="row", columns="contrast", values="estimate")[[f"{arm} vs none" for arm in ARMS[1:]]]
     best, x = effects.groupby("row").best_arm.first(), new.iloc[:, :3].to_numpy()
-    assert (best == ARMS[np.argmin(np.column_stack([0 * new.x0, risks]), axis=1)]).dropna().all()
+    assert (best == ARMS[np.argmin(np.column_stack([0 * new.x0, risks]), axis=1)])[best.notna()].all()
     fewest = np.argmin([SOURCE.curve(x, arm, 3, 1) for arm in range(3)], axis=0)
     is_traded = fewest != np.argmax([SOURCE.survival(x, arm, 3) for arm in range(3)], axis=0)
-    assert (best == ARMS[fewest]).mean() > 0.6 and best[is_traded].isna().mean() > 2 * best[~is_traded].isna().mean()
+    assert (best == ARMS[fewest])[best.notna()].mean() > 0.6
+    assert best[is_traded].isna().mean() > 2 * best[~is_traded].isna().mean()
     between = run.predict(new, "--contrast", ARMS[2], ARMS[1])
     np.testing.assert_allclose(between.estimate, risks.iloc[:, 1] - risks.iloc[:, 0], atol=1e-12)
     np.testing.assert_allclose(run.predict(new, "--contrast", "none", ARMS[1]).estimate, -risks.iloc[:, 0], atol=1e-12)
