@@ -36,6 +36,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 		{ echo 'orthosurv needs Python 3.11 or later. Name one: make PYTHON=python3.11' >&2; exit 1; }
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m compileall -q orthosurv_cli
 	touch $@
 
 test: lint pytest

@@ -27,8 +27,8 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
     """
     from orthosurv_cli.models.workers import warm_up
 
-    if flags["model"] in ("auto", "torch") and not flags["predictions"] and threads != 1:
-        warm_up("torch")
+    if flags["model"] in ("auto", "lightgbm", "torch") and not flags["predictions"] and threads != 1:
+        warm_up("torch" if flags["model"] == "torch" or flags["preset"] else "lightgbm")
     from orthosurv_cli.reporting.terminal.fits import render_nuisances
     from orthosurv_cli.stages import fit_nuisance
 

@@ -5,7 +5,6 @@ Members share no parameters, and Adam works element by element, so each trains a
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 
 import numpy as np
 import torch
@@ -14,13 +13,11 @@ from torch.nn import functional
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.models.features import Parameters
-from orthosurv_cli.models.perceptron import Schedule
+from orthosurv_cli.models.perceptron import MAX_CHECKED_ROWS, MAX_STEPS_PER_CHECK, Batches, Schedule, decay_rates
 
 Weights = dict[str, torch.Tensor]
 # (weights, rows [fold, batch], is_training) to the loss of each row, [member, batch].
 RowLoss = Callable[[Weights, torch.Tensor, bool], torch.Tensor]
-_MAX_STEPS_PER_CHECK = 100
-_MAX_CHECKED_ROWS = 20_000
 
 
 def open_device(name: str, seed: int) -> torch.device:
@@ -36,22 +33,6 @@ def open_device(name: str, seed: int) -> torch.device:
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)  # for dropout
     return device
-
-
-def initial_weights(inputs: int, outputs: int, schedule: Schedule, rng: np.random.Generator) -> Parameters:
-    weights = {}
-    if schedule.bottleneck and inputs > schedule.bottleneck:
-        weights["projection"] = rng.standard_normal((inputs, schedule.bottleneck)) * 0.5 / math.sqrt(inputs)
-        inputs = schedule.bottleneck
-    sizes = [inputs, *schedule.widths, outputs]
-    for layer, (before, after) in enumerate(pairwise(sizes)):
-        bound = 1 / math.sqrt(before)
-        weights[f"weight{layer}"] = rng.uniform(-bound, bound, (before, after))
-        weights[f"bias{layer}"] = rng.uniform(-bound, bound, (1, after))
-    if schedule.patience is not None:  # start from the baseline, so that stopping at once is harmless
-        weights[f"weight{len(schedule.widths)}"] *= 0
-        weights[f"bias{len(schedule.widths)}"] *= 0
-    return weights
 
 
 def forward(weights: Weights, x: torch.Tensor, schedule: Schedule, is_training: bool) -> torch.Tensor:
@@ -78,14 +59,13 @@ def train(
 ) -> tuple[list[Parameters], np.ndarray]:
     """Each member's kept weights, and the loss on its stopping rows [check, member].
 
-    Rows are listed per fold; member m belongs to fold m % folds. `decay` scales the weight
-    decay of the arrays that it names; by default matrices have 1 and the rest 0.
+    Rows are listed per fold; member m belongs to fold m % folds.
     """
     state = _State(initial, schedule, device, decay or {})
     batches = [Batches(rows, schedule.batch, [seed, fold]) for fold, rows in enumerate(training_rows)]
     steps = math.ceil(max(map(len, training_rows)) / schedule.batch)
     if schedule.patience is not None:
-        steps = min(steps, _MAX_STEPS_PER_CHECK)
+        steps = min(steps, MAX_STEPS_PER_CHECK)
     check = _checker(row_loss, stopping_rows, len(initial), device)
 
     losses = [check(state.views(state.average))]
@@ -114,7 +94,7 @@ def _checker(
     row_loss: RowLoss, stopping_rows: Sequence[np.ndarray], members: int, device: torch.device
 ) -> Callable[[Weights], torch.Tensor]:
     """Folds differ in size, so rows are padded to one length and the padding is masked."""
-    lengths = np.minimum([len(rows) for rows in stopping_rows], _MAX_CHECKED_ROWS)
+    lengths = np.minimum([len(rows) for rows in stopping_rows], MAX_CHECKED_ROWS)
     padded = np.zeros((len(lengths), max(lengths.max(), 1)), np.int64)
     for fold, (rows, length) in enumerate(zip(stopping_rows, lengths, strict=True)):
         padded[fold, :length] = rows[np.linspace(0, len(rows) - 1, length).astype(int)]
@@ -127,19 +107,6 @@ def _checker(
             return torch.stack([(row_loss(weights, rows, False) * part).sum(dim=1) for rows, part in chunks]).sum(dim=0)
 
     return check
-
-
-class Batches:
-    """An endless stream of shuffled passes over some rows."""
-
-    def __init__(self, rows: np.ndarray, batch: int, seed: list[int]) -> None:
-        self._rows, self._batch, self._rng, self._queue = rows, batch, np.random.default_rng(seed), rows[:0]
-
-    def take(self, steps: int) -> np.ndarray:
-        while len(self._queue) < steps * self._batch:
-            self._queue = np.concatenate([self._queue, self._rng.permutation(self._rows)])
-        taken, self._queue = np.split(self._queue, [steps * self._batch])
-        return taken.reshape(steps, self._batch)
 
 
 class _State:
@@ -160,11 +127,7 @@ class _State:
         self._shapes = {name: array.shape for name, array in initial[0].items()}
         self._flat = torch.stack([flatten(member) for member in initial])
         self._first, self._second = torch.zeros_like(self._flat), torch.zeros_like(self._flat)
-        rates = {
-            name: np.broadcast_to(decay.get(name, float(name.startswith(("weight", "projection")))), shape)
-            for name, shape in self._shapes.items()
-        }
-        self._shrink = 1 - schedule.learning_rate * schedule.weight_decay * flatten(rates)
+        self._shrink = 1 - schedule.learning_rate * schedule.weight_decay * flatten(decay_rates(initial[0], decay))
         self.average = self._flat.clone() if schedule.averaging else self._flat
         self.live = {name: view.detach().requires_grad_() for name, view in self.views(self._flat).items()}
 

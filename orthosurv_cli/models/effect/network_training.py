@@ -7,7 +7,7 @@ from orthosurv_cli.models import networks
 from orthosurv_cli.models.effect.network import OUTPUT_SCALE, predict_member
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit
 from orthosurv_cli.models.features import Parameters, nest
-from orthosurv_cli.models.perceptron import Schedule
+from orthosurv_cli.models.perceptron import Schedule, initial_weights
 
 
 def fit_together(
@@ -25,8 +25,7 @@ def fit_together(
     scale = 1.0 if is_plain else OUTPUT_SCALE
     constants = [0.0 if is_plain else problem.constant(rows) for problem in problems for rows in training]
     initial = [
-        networks.initial_weights(x.shape[1], 1, schedule, np.random.default_rng([seed, fold]))
-        for fold in range(fold_count)
+        initial_weights(x.shape[1], 1, schedule, np.random.default_rng([seed, fold])) for fold in range(fold_count)
     ]
 
     def tensor(values: object) -> torch.Tensor:

@@ -17,13 +17,14 @@ BACK_ENDS: dict[str, tuple[str, Library]] = {
     "linear": ("additive", "numpy"),
     "splines": ("additive", "numpy"),
     "lightgbm": ("boosted", "lightgbm"),
+    "network": ("small_network", "numpy"),
     "torch": ("network", "numpy"),
     "user": ("classifier", "user"),
 }
 _NEGLIGIBLE_WEIGHT = 0.03
 # Log-likelihood that a flexible back end must gain to take all the weight. When data are few, trees and
 # networks stop before they have learnt the treatment's effect, and mixing them in by chance dilutes it.
-_CHARGES = {"lightgbm": 3.0, "torch": 3.0}
+_CHARGES = {"lightgbm": 3.0, "network": 3.0, "torch": 3.0}
 
 
 def function_of(back_end: str, name: str) -> str:

@@ -1,6 +1,6 @@
 """Fitting every nuisance on every fold, and predicting each row with the models that left it out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,9 @@ from orthosurv_cli.models.recipe import Recipe
 from orthosurv_cli.models.workers import Task, Workers
 
 _CHUNK_CELLS = 1_000_000  # rows × steps
-_EXITS_FOR_FLEXIBLE_MODELS = 50
+_EXITS_FOR_TREES, _EXITS_FOR_NETWORKS = 50, 300  # with fewer, they do not get past the regression
+_ROWS_FOR_A_HEAT = 8_000  # from here one fold is enough to tell which back ends are of no use
+_Models = dict[str, dict[str, list[Parameters]]]  # by nuisance, back end and fold
 
 
 def _back_ends(recipe: Recipe, problem: HazardProblem) -> list[str]:
@@ -26,7 +28,13 @@ def _back_ends(recipe: Recipe, problem: HazardProblem) -> list[str]:
     if recipe.kind != "auto":
         return [recipe.kind]
     rarer = exits if problem.arm is not None else min(exits, len(problem) - exits)
-    return ["baseline", "splines", *(["lightgbm", "torch"] if rarer >= _EXITS_FOR_FLEXIBLE_MODELS else [])]
+    network = "network" if recipe.device == "cpu" else "torch"
+    return [
+        "baseline",
+        "splines",
+        *["lightgbm"] * (rarer >= _EXITS_FOR_TREES),
+        *[network] * (rarer >= _EXITS_FOR_NETWORKS),
+    ]
 
 
 class CrossFit:
@@ -42,9 +50,7 @@ class CrossFit:
 
     def fit(self) -> None:
         models = self._fit_models()
-        rows = np.arange(len(self._folds))
-        if len(rows) > self._chunk_rows:
-            rows = np.sort(np.random.default_rng([self._recipe.seed, 3]).choice(rows, self._chunk_rows, replace=False))
+        rows = self._sample(np.arange(len(self._folds)))
         folds, is_held_out = self._folds[rows], self._folds[rows] < self._model_count
         samples = {name: problem[rows] for name, problem in self._problems.items()}
         tasks = (task for name in samples for task in Blend(models[name], {}).tasks(samples[name].features.x, folds))
@@ -77,31 +83,60 @@ class CrossFit:
                 yield rows, {name: self.blends[name].combine(results) for name in names}
                 advance()
 
-    def _fit_models(self) -> dict[str, dict[str, list[Parameters]]]:
+    def _fit_models(self) -> _Models:
         wanted = {name: _back_ends(self._recipe, problem) for name, problem in self._problems.items()}
-        models: dict[str, dict[str, list[Parameters]]] = {name: {end: [] for end in wanted[name]} for name in wanted}
+        models: _Models = {name: {end: [] for end in wanted[name]} for name in wanted}
         # torch is slow to load, so it starts first and gets only half of the workers.
         networks = [name for name in wanted if "torch" in wanted[name]]
         lanes = max(1, self._workers.threads // (2 if self._recipe.kind == "auto" else 1))
         batches = [networks[lane::lanes] for lane in range(min(lanes, len(networks)))]
         pending = [self._workers.submit(self._network_task(names)) for names in batches]
-        jobs = [
-            (name, back_end, fold)
-            for back_end in BACK_ENDS
-            for name in wanted
-            if back_end in wanted[name] and back_end != "torch"
-            for fold in range(self._model_count)
-        ]
-        with progress("Fitting nuisances", len(jobs) + len(pending)) as advance:
-            results = self._workers.map(self._fold_task(*job) for job in jobs)
-            for (name, back_end, _), model in zip(jobs, results, strict=True):
-                models[name][back_end].append(model)
-                advance()
+        by_fold = {name: [end for end in ends if end != "torch"] for name, ends in wanted.items()}
+        folds = range(self._model_count)
+        with progress("Fitting nuisances", len(folds) + len(pending)) as advance:
+            if self._recipe.kind == "auto" and len(self._folds) >= _ROWS_FOR_A_HEAT:
+                self._add_models(models, by_fold, folds[:1], advance)
+                by_fold, folds = self._of_use(models, by_fold), folds[1:]
+                models = {
+                    name: {end: own[end] for end in own if end in (*by_fold[name], "torch")}
+                    for name, own in models.items()
+                }
+            self._add_models(models, by_fold, folds, advance)
             for names, future in zip(batches, pending, strict=True):
                 for name, fitted in zip(names, future.result(), strict=True):
                     models[name]["torch"] = fitted
                 advance()
         return models
+
+    def _add_models(
+        self, models: _Models, wanted: dict[str, list[str]], folds: range, advance: Callable[..., None]
+    ) -> None:
+        jobs = [
+            (name, end, fold) for end in reversed(BACK_ENDS) for name in wanted if end in wanted[name] for fold in folds
+        ]
+        for (name, back_end, _), model in zip(
+            jobs, self._workers.map(self._fold_task(*job) for job in jobs), strict=True
+        ):
+            models[name][back_end].append(model)
+            advance(len(folds) / len(jobs))
+
+    def _of_use(self, models: _Models, wanted: dict[str, list[str]]) -> dict[str, list[str]]:
+        """The back ends that have a share in the best mix for the first fold."""
+        rows = self._sample(np.flatnonzero(self._folds == 0))
+        samples = {name: self._problems[name][rows] for name in wanted}
+        blends = {name: Blend({end: models[name][end] for end in ends}, {}) for name, ends in wanted.items()}
+        results = self._workers.map(
+            task for name in wanted for task in blends[name].tasks(samples[name].features.x, None)
+        )
+        return {
+            name: list(likeliest_weights(sample, {end: sample.own_arm(next(results)) for end in wanted[name]}))
+            for name, sample in samples.items()
+        }
+
+    def _sample(self, rows: np.ndarray) -> np.ndarray:
+        if len(rows) <= self._chunk_rows:
+            return rows
+        return np.sort(np.random.default_rng([self._recipe.seed, 3]).choice(rows, self._chunk_rows, replace=False))
 
     def _fold_task(self, name: str, back_end: str, fold: int) -> Task:
         recipe = self._recipe
@@ -111,6 +146,7 @@ class CrossFit:
             "linear": (False,),
             "splines": (True,),
             "lightgbm": (recipe.seed,),
+            "network": ([recipe.seed, fold],),
             "user": (recipe.user_model,),
         }
         return Task(function_of(back_end, "fit"), (training, *options[back_end]), BACK_ENDS[back_end][1])

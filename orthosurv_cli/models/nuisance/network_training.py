@@ -7,12 +7,9 @@ import torch
 
 from orthosurv_cli.models import networks
 from orthosurv_cli.models.features import Parameters
+from orthosurv_cli.models.nuisance import network
 from orthosurv_cli.models.nuisance.problem import SCORE_RANGE, HazardProblem, arm_codes
 from orthosurv_cli.models.perceptron import Schedule
-
-_PROJECTION_DECAY = 0.3
-_DIFFERENCE_DEGREES = 15.0
-_DIFFERENCE_DECAY = 2.0  # arms usually differ less than patients do
 
 
 def fit_folds(
@@ -25,19 +22,11 @@ def fit_folds(
 ) -> list[Parameters]:
     device = networks.open_device(device_name, seed)
     tensor = partial(torch.as_tensor, dtype=torch.float32, device=device)
-    is_plain = schedule.patience is None  # the paper's network: one free output per step, from scratch
-    rank = problem.steps if is_plain else min(problem.steps, 3)
-    heads = 1 if problem.arm is None else problem.arm_count
-
-    initial = []
-    for fold, rows in enumerate(training):
-        own = problem[rows]
-        weights = networks.initial_weights(
-            problem.features.x.shape[1], heads * rank, schedule, np.random.default_rng([seed, fold])
-        )
-        profiles = np.eye(rank) if is_plain else own.time_trends()[:rank] * np.array([[1], [0.5], [0.3]])[:rank]
-        baseline = np.zeros(problem.steps) if is_plain else own.baseline()
-        initial.append(weights | {"profiles": profiles, "baseline": baseline[None]})
+    heads, rank = network.layout(problem, schedule)
+    initial = [
+        network.initial_parameters(problem[rows], schedule, np.random.default_rng([seed, fold]))
+        for fold, rows in enumerate(training)
+    ]
 
     outcome = problem.outcome
     codes = np.zeros((1, len(problem))) if problem.arm is None else arm_codes(heads)[:, problem.arm]
@@ -48,7 +37,7 @@ def fit_folds(
     is_atom = torch.as_tensor(problem.is_atom, device=device)
 
     training_rows = tensor([[len(rows)] for rows in training])
-    resolution = tensor([[_DIFFERENCE_DEGREES / (1 + outcome.occurred[rows].sum())] for rows in training])
+    resolution = tensor([[network.DIFFERENCE_DEGREES / (1 + outcome.occurred[rows].sum())] for rows in training])
 
     def row_loss(weights: networks.Weights, rows: torch.Tensor, is_training: bool) -> torch.Tensor:
         batch = table[rows]
@@ -68,15 +57,10 @@ def fit_folds(
             mean = odds.div_(odds * is_atom + 1).clamp_(max=20)
             slope = mean.mul_(exposure).sub_(jumps).mul_(weight)
         surrogate = (score * slope).sum(dim=2)  # not the loss, but it has the loss's gradient at less cost
-        if heads == 1 or is_plain:
+        if heads == 1 or schedule.patience is None:
             return surrogate
-        # A ridge on the difference between arms, with its variance integrated out: strong where there is no
-        # effect, slight where there is one. It acts on all rows, so it also holds where follow-up is short.
         size = sum(difference.square().sum(dim=2).mean(dim=1, keepdim=True) for difference in differences)
-        return surrogate + _DIFFERENCE_DEGREES / (2 * training_rows) * torch.log(size + resolution)
+        return surrogate + network.DIFFERENCE_DEGREES / (2 * training_rows) * torch.log(size + resolution)
 
-    decay: dict[str, np.ndarray | float] = {
-        "projection": _PROJECTION_DECAY,
-        f"weight{len(schedule.widths)}": np.repeat([1] + [_DIFFERENCE_DECAY] * (heads - 1), rank),
-    }
+    decay = network.decays(problem, schedule)
     return networks.train(initial, row_loss, training, stopping, schedule, device, seed, decay)[0]
