@@ -119,7 +119,9 @@ def _ignoring(cohort: Cohort, arm: int) -> Iterator[tuple[str, Cohort]]:
 def _predictions(study: Study, settings: EffectSettings, test: pd.DataFrame) -> np.ndarray:
     (fit,) = fit_effects(study, settings, score_tables(study, settings.scoring, 1), 1)
     with Workers(1) as workers:
-        return Estimator(test, study.data, study.nuisances, workers).estimates(Effect(fit.target, [(1, fit)]))[:, 0]
+        return (
+            Estimator(test, study.data, study.nuisances, workers).estimates(Effect(fit.target, [(1, fit)])).value[:, 0]
+        )
 
 
 def main() -> None:

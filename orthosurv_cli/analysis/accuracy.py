@@ -31,7 +31,7 @@ def accuracy(
     with Workers(threads) as workers:
         for start in range(0, len(truth.test), CHUNK_ROWS):
             estimator = Estimator(truth.test.iloc[start : start + CHUNK_ROWS], study.data, nuisances, workers)
-            chunk = {effect.learner: estimator.estimates(effect) for effect in effects}
+            chunk = {effect.learner: estimator.estimates(effect).value for effect in effects}
             chunks.append(chunk | ({"plugin": estimator.plugin(target)} if adds_plugin else {}))
     true_effects = np.column_stack([truth.effects(target, horizon) for horizon in horizons])
     averages = [truth.average(target, horizon) for horizon in horizons]

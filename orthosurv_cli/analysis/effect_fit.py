@@ -7,15 +7,28 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from orthosurv_cli.models.effect.fitting import plugin_weight, prediction_task
+from orthosurv_cli.analysis import stacked
+from orthosurv_cli.models.effect.fitting import prediction_task
 from orthosurv_cli.models.effect.regression import interval
 from orthosurv_cli.models.features import Parameters
 from orthosurv_cli.models.stored import Models
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.results.fits import EffectDescription
+from orthosurv_cli.scores.curves import EventLaw
+from orthosurv_cli.scores.grid import Grid
+from orthosurv_cli.scores.orthogonal import plugin_table
 from orthosurv_cli.scores.target import Target
 
 CHUNK_ROWS = 20_000  # of new rows, whose hazards are held at once
+_NORMAL_95 = 1.959964
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """[row, horizon]."""
+
+    value: np.ndarray
+    error: np.ndarray | None = None  # the root of the expected squared error
 
 
 @dataclass(frozen=True)
@@ -38,30 +51,46 @@ class EffectFit:
     @property
     def has_intervals(self) -> bool:
         """Never for the plug-in: a regression on fitted values knows nothing of their error."""
-        return self.learner != "plugin" and self.description.model in ("linear", "splines")
+        return self.has_errors or (self.learner != "plugin" and self.description.model in ("linear", "splines"))
 
-    @cached_property
-    def plugin_weights(self) -> np.ndarray:
+    @property
+    def has_errors(self) -> bool:
+        """Whether it is a stack that knows its own error. Those of format 1 do not."""
+        return self.description.model == "auto" and "level_error" in self._by_horizon[0]
+
+    @property
+    def needs_events(self) -> bool:
+        model = self.description.model
+        return model == "plugin" or (model == "auto" and any(map(stacked.needs_events, self._by_horizon)))
+
+    def predict(self, covariates: pd.DataFrame, events: EventLaw | None, grid: Grid, workers: Workers) -> Estimates:
+        """`events` are the nuisances' for these rows, if it `needs_events`."""
         if self.description.model == "plugin":
-            return np.ones(len(self._scales))
-        return np.array([plugin_weight(self.description.model, model) for model in self._by_horizon])
-
-    def predict(self, covariates: pd.DataFrame, plugin: np.ndarray | None, workers: Workers) -> np.ndarray:
-        """The nuisances' `plugin` is needed where any of `plugin_weights` is not 0."""
-        estimate = np.zeros((len(covariates), len(self._scales)))
-        if self.description.model != "plugin":
-            task = prediction_task(self.description.model, self._by_horizon, self.models.encoder.matrix(covariates))
-            estimate = workers.submit(task).result() * self._scales
-        if self.plugin_weights.any():
-            assert plugin is not None
-            estimate += self.plugin_weights * plugin
-        return self._within_range(estimate)
-
-    def intervals(self, covariates: pd.DataFrame, estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those of the unpenalised fit, widened where needed to hold the shrunken estimate."""
+            assert events is not None
+            return Estimates(plugin_table(grid, events, self.target))
         x = self.models.encoder.matrix(covariates)
-        low, high = np.stack([interval(model, x) for model in self._by_horizon], axis=2) * self._scales
-        return np.minimum(self._within_range(low), estimate), np.maximum(self._within_range(high), estimate)
+        if self.description.model != "auto":
+            task = prediction_task(self.description.model, self._by_horizon, x)
+            return Estimates(self._within_range(workers.submit(task).result() * self._scales))
+        places = [(grid, self.target, horizon) for horizon in grid.horizons]
+        each = [
+            (own, stacked.Stacked.of(own, x, events, at, workers))
+            for own, at in zip(self._by_horizon, places, strict=True)
+        ]
+        estimate = self._within_range(np.column_stack([one.estimate for _, one in each]) * self._scales)
+        error = np.column_stack([one.error(own) for own, one in each]) * self._scales if self.has_errors else None
+        return Estimates(estimate, error)
+
+    def intervals(self, covariates: pd.DataFrame, estimates: Estimates) -> tuple[np.ndarray, np.ndarray]:
+        """A regression's are those of the unpenalised fit, widened where needed to hold the shrunken estimate."""
+        if estimates.error is not None:
+            low, high = estimates.value - _NORMAL_95 * estimates.error, estimates.value + _NORMAL_95 * estimates.error
+        else:
+            x = self.models.encoder.matrix(covariates)
+            low, high = np.stack([interval(model, x) for model in self._by_horizon], axis=2) * self._scales
+        return np.minimum(self._within_range(low), estimates.value), np.maximum(
+            self._within_range(high), estimates.value
+        )
 
     @cached_property
     def _scales(self) -> np.ndarray:
@@ -98,8 +127,8 @@ class Effect:
 
     @property
     def has_intervals(self) -> bool:
-        """Two fits do not tell how their errors go together."""
-        return self.first.target == self.target and self.first.has_intervals
+        is_own = self.first.target == self.target
+        return self.first.has_intervals if is_own else all(fit.has_errors for _, fit in self.parts)
 
     @property
     def is_cross_fitted(self) -> bool:

@@ -1,13 +1,16 @@
 """Regress each learner's pseudo-outcomes on the covariates, at every horizon."""
 
 from collections.abc import Generator, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import tee
 
 import numpy as np
 import pandas as pd
 
+from orthosurv_cli.analysis import stacked
 from orthosurv_cli.analysis.effect_fit import EffectFit
+from orthosurv_cli.analysis.hazard_scale import HazardFit, fit_hazard_scale
 from orthosurv_cli.analysis.learners import Learners
 from orthosurv_cli.analysis.level import Leveller
 from orthosurv_cli.analysis.score import ScoreTable
@@ -17,9 +20,10 @@ from orthosurv_cli.analysis.support import fit_stand_in, needs_stand_in
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.feedback import note, progress
 from orthosurv_cli.base.notices import collected, notify
-from orthosurv_cli.models.effect import fitting
+from orthosurv_cli.models.effect import averaged, fitting
 from orthosurv_cli.models.effect.description import READABLE, describe
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit
+from orthosurv_cli.models.effect.stack import FromHazards, beyond
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.features import Parameters, nest
 from orthosurv_cli.models.folds import paper_split
@@ -27,8 +31,9 @@ from orthosurv_cli.models.stored import Models
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.results.fits import EffectAtHorizon, EffectDescription
 from orthosurv_cli.scores.efficiency import has_collapsed
-from orthosurv_cli.scores.orthogonal import Scores
+from orthosurv_cli.scores.orthogonal import Scores, score_variance
 from orthosurv_cli.scores.target import parse_learners
+from orthosurv_cli.scores.weighting import TREATMENT
 
 _LOSS_CURVE_TYPES = {"horizon": float, "model": "string", "step": int, "loss": float}
 
@@ -37,18 +42,18 @@ def fit_effects(
     study: Study, settings: EffectSettings, tables: Mapping[str, ScoreTable], threads: int | None = None
 ) -> Generator[EffectFit, None, None]:
     """One for each learner, as soon as it is ready. Each but the plug-in needs its table of scores."""
-    fitter = _Fitter(study, settings, tables, threads)
+    workers = Workers(threads)
+    fitter = _Fitter(study, settings, tables, workers)
     regressed = [name for name in fitter.names if not fitter.is_direct(name)]
-    with Workers(threads) as workers, progress("Fitting effects", len(regressed) * len(study.horizons)) as advance:
+    with workers, progress("Fitting effects", len(regressed) * len(study.horizons)) as advance:
         jobs, copies = tee(job for name in regressed for job in fitter.jobs(name))
         fits = fitting.fit_effects(jobs, fitter.recipe, workers)
-        leveller = Leveller(study, fitter.target, fitter.encoder, workers)
         for name in fitter.names:
             own = []
             for index in range(len(study.horizons) if name in regressed else 0):
                 fit, problem = next(fits), next(copies)[0]
                 if fitter.recipe.kind == "auto" and name != "plugin":
-                    fit = leveller.levelled(fit, fitter.headline(name, index) or problem, index)
+                    fit = fitter.completed(fit, problem, name, index)
                 own.append((fit, _losses(fit, problem, is_single_split=bool(settings.preset))))
                 advance()
             yield fitter.assemble(name, [fit for fit, _ in own], [losses for _, losses in own])
@@ -63,8 +68,9 @@ def _losses(fit: Fit, problem: EffectProblem, is_single_split: bool) -> tuple[fl
 
 class _Fitter:
     def __init__(
-        self, study: Study, settings: EffectSettings, tables: Mapping[str, ScoreTable], threads: int | None
+        self, study: Study, settings: EffectSettings, tables: Mapping[str, ScoreTable], workers: Workers
     ) -> None:
+        self.workers, threads = workers, workers.threads
         self.study, self.tables, self.target, self.recipe = study, tables, settings.target(study.data), settings.recipe
         self.names = list(parse_learners(settings.learner or ["auto"], self.target, study.ties))
         self.baseline = Learners(study, self.target, ["DR"], threads=threads)
@@ -101,13 +107,36 @@ class _Fitter:
             f, rho, rho_phi = (self.tables[name].columns[column] for column in ("f", "rho", "rho_phi"))
             if not self.recipe.preset:
                 rho, rho_phi = self._steadied(name, f, rho, rho_phi)
-        stacks_plugin = self.recipe.kind == "auto" and self.study.nuisances.is_built_in and not self.target.given
         for index, unit in enumerate(units):
             parts = (f[:, index], rho[:, index], rho_phi[:, index] / unit)
             problem = EffectProblem.build(
                 self.features, parts, cohort.unit_weight, self.folds, self.target.bounds, cohort.cluster
             )
-            yield problem, self.baseline.plugin[:, index] / unit if stacks_plugin else None
+            own = self._hazard_fits[index] if self._hazard_fits else None
+            yield problem, own and FromHazards(self.baseline.plugin[:, index] / unit, own.out_of_fold / unit, own.trust)
+
+    def completed(self, fit: Fit, problem: EffectProblem, name: str, index: int) -> Fit:
+        """A stack with its level, and with the models that tell of its error."""
+        parameters = dict(fit.parameters)
+        if self._hazard_fits:
+            parameters |= nest("hazards", self._hazard_fits[index].parameters)
+            if share := stacked.share_of_remainder(parameters):
+                remainder = averaged.fit_whole(beyond(problem, fit.out_of_fold), self.recipe.seed)
+                parameters |= nest("remainder", remainder | {"share": np.array([share])})
+        return self._leveller.levelled(
+            replace(fit, parameters=parameters), self.headline(name, index) or problem, index
+        )
+
+    @cached_property
+    def _hazard_fits(self) -> list[HazardFit]:
+        if self.recipe.kind != "auto" or not self.study.nuisances.is_built_in or self.target.given:
+            return []
+        return fit_hazard_scale(self.study, self.features, self.target, self.recipe.seed, self.workers)
+
+    @cached_property
+    def _leveller(self) -> Leveller:
+        variance = score_variance(self.baseline.arm_variances, self.baseline.points[TREATMENT], self.target.arms)
+        return Leveller(self.study, self.target, self.encoder, variance, self.workers)
 
     def headline(self, name: str, index: int) -> EffectProblem | None:
         """The scores of the average that leads the summary, at one horizon. None where the learner's own set its level.

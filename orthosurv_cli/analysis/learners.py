@@ -1,11 +1,8 @@
 """Learners by name, turned into scores for a whole cohort."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -14,7 +11,7 @@ from orthosurv_cli.analysis.nuisance_problems import joined_propensity, propensi
 from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.base.doors import by_door
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.base.threads import available_cores
+from orthosurv_cli.base.threads import available_cores, in_threads
 from orthosurv_cli.base.user_code import load_object
 from orthosurv_cli.inference.averages.headline import headline_learner
 from orthosurv_cli.models.effect.smoothing import smooth
@@ -197,13 +194,7 @@ class Learners:
         return np.concatenate(list(chunks), axis=-2)
 
     def each_chunk(self, function: Callable[[slice, MeanScorer], Result]) -> Iterator[Result]:
-        with ThreadPoolExecutor(self._threads) as executor:
-            pending: deque[Future[Result]] = deque()
-            for rows, scorer in self.study.scorers(self.clip):
-                pending.append(executor.submit(copy_context().run, partial(function, rows, scorer)))
-                if len(pending) > self._threads:
-                    yield pending.popleft().result()
-            yield from (future.result() for future in pending)
+        return in_threads(lambda chunk: function(*chunk), self.study.scorers(self.clip), self._threads)
 
 
 def _load_weighting(text: str) -> FunctionWeighting:

@@ -1,5 +1,6 @@
 """Each new row's estimate, and how much the data say about it."""
 
+import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from orthosurv_cli.analysis import support
-from orthosurv_cli.analysis.effect_fit import CHUNK_ROWS, Effect, EffectFit
+from orthosurv_cli.analysis.effect_fit import CHUNK_ROWS, Effect, EffectFit, Estimates
 from orthosurv_cli.analysis.nuisance_fit import NuisanceFit
 from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.base.notices import notify
@@ -17,12 +18,14 @@ from orthosurv_cli.base.thresholds import LOW_SHARE
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.cohort.new_rows import NewRows
 from orthosurv_cli.models.workers import Workers
-from orthosurv_cli.results.data import DataDescription
+from orthosurv_cli.results.data import Covariate, DataDescription
 from orthosurv_cli.scores.curves import EventLaw
 from orthosurv_cli.scores.follow_up import first_to_end
 from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import plugin_table
 from orthosurv_cli.scores.target import Target
+
+_SPREAD_OF_THE_UNSEEN = 0.1  # of the scale: an allowance for what a rare or new value itself may change
 
 
 class Predictor:
@@ -33,8 +36,7 @@ class Predictor:
     ) -> None:
         self._data, self._nuisances, self._effects, self._cohort = data, nuisances, effects, cohort
         self._target, self._horizons = effects[0].target, nuisances.grid.horizons
-        given = self._target.given
-        self.schema = [covariate for covariate in data.covariates if covariate.name in given or not given]
+        self.schema = _schema(data, self._target)
         self.flagged = 0  # rows with low support, so far
         self._lacking_best_arm = 0  # lines
 
@@ -71,7 +73,10 @@ class Predictor:
         outside = support.outside_training(covariates, self.schema, self._data)
         frames, is_flagged = [], np.zeros(len(covariates), bool)
         for effect, estimate in zip(self._effects, estimates, strict=True):
-            columns, score = {"estimate": estimate}, support.support_score(chances, effect.target) * ~outside[:, None]
+            columns, score = (
+                {"estimate": estimate.value},
+                support.support_score(chances, effect.target) * ~outside[:, None],
+            )
             if effect.has_intervals:
                 ends = effect.first.intervals(covariates, estimate)
                 columns["ci_low"], columns["ci_high"] = (np.where(self._is_informed, end, np.nan) for end in ends)
@@ -79,7 +84,7 @@ class Predictor:
             is_flagged |= columns["low_support"].any(axis=1)
             frame = pd.DataFrame(long_form(rows, self._horizons, columns))
             frame = frame.assign(learner=effect.learner, estimand=effect.target.name)
-            frames.append(frame.assign(**self._arm_columns(effect, estimates, estimator)))
+            frames.append(frame.assign(**self._arm_columns(effect, [one.value for one in estimates], estimator)))
         self.flagged += int(is_flagged.sum())
         return pd.concat(frames).sort_values("row", kind="stable", ignore_index=True)
 
@@ -130,29 +135,43 @@ class Estimator:
     ) -> None:
         self._covariates, self._data, self._nuisances, self._workers = covariates, data, nuisances, workers
         self._events, self._usual = events, support.with_usual_values(covariates, data)
-        self._plugins: dict[Target, np.ndarray] = {}
 
-    def estimates(self, effect: Effect) -> np.ndarray:
-        return np.asarray(sum(sign * self._estimates(fit) for sign, fit in effect.parts))
+    def estimates(self, effect: Effect) -> Estimates:
+        """The errors of two fits are taken as independent. Sharing the control makes that cautious."""
+        parts = [(sign, self._estimates(fit)) for sign, fit in effect.parts]
+        errors = [own.error for _, own in parts if own.error is not None]
+        error = np.sqrt(np.sum(np.square(errors), axis=0)) if len(errors) == len(parts) else None
+        return Estimates(np.sum([sign * own.value for sign, own in parts], axis=0), error)
 
     def plugin(self, target: Target) -> np.ndarray:
-        if target not in self._plugins:
-            self._events = self._events or self._nuisances.events(self._covariates, self._workers)
-            self._plugins[target] = plugin_table(self._nuisances.grid, self._events, target)
-        return self._plugins[target]
+        return plugin_table(self._nuisances.grid, self._own_events, target)
 
-    def _estimates(self, fit: EffectFit) -> np.ndarray:
-        covariates = self._usual if fit.description.takes_usual_values else self._covariates
-        plugin = self.plugin(fit.target).copy() if fit.plugin_weights.any() else None
-        if covariates is not self._covariates and plugin is not None:
-            rows, events = self._of_unusual_rows
-            plugin[rows] = plugin_table(self._nuisances.grid, events, fit.target)
-        return fit.predict(covariates, plugin, self._workers)
+    def _estimates(self, fit: EffectFit) -> Estimates:
+        is_changed = fit.description.takes_usual_values and self._usual is not self._covariates
+        events = (self._usual_events if is_changed else self._own_events) if fit.needs_events else None
+        own = fit.predict(self._usual if is_changed else self._covariates, events, self._nuisances.grid, self._workers)
+        if own.error is None:
+            return own
+        is_unseen = support.outside_training(self._covariates, _schema(self._data, fit.target), self._data)
+        scales = [fit.target.scale(horizon) for horizon in self._nuisances.grid.horizons]
+        return replace(own, error=np.hypot(own.error, _SPREAD_OF_THE_UNSEEN * np.outer(is_unseen, scales)))
 
     @cached_property
-    def _of_unusual_rows(self) -> tuple[np.ndarray, EventLaw]:
+    def _own_events(self) -> EventLaw:
+        return self._events or self._nuisances.events(self._covariates, self._workers)
+
+    @cached_property
+    def _usual_events(self) -> EventLaw:
         rows = np.flatnonzero(support.outside_training(self._covariates, self._data.covariates, self._data, margin=0))
-        return rows, self._nuisances.events(self._usual.iloc[rows], self._workers)
+        whole, own = copy.deepcopy(self._own_events), self._nuisances.events(self._usual.iloc[rows], self._workers)
+        whole.hazard[..., rows] = own.hazard
+        if whole.competing is not None:
+            whole.competing[..., rows] = own.competing
+        return whole
+
+
+def _schema(data: DataDescription, target: Target) -> list[Covariate]:
+    return [covariate for covariate in data.covariates if covariate.name in target.given or not target.given]
 
 
 def long_form(rows: slice, horizons: Sequence[float], columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -3,13 +3,19 @@
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from contextvars import copy_context
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 SINGLE_THREADED = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def available_cores(process: Path = Path("/proc/self")) -> int:
@@ -50,3 +56,16 @@ def _quota(group: Path) -> int | None:
             if quota > 0 and period > 0:
                 return math.ceil(quota / period)
     return None
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
+    """Results in order. Items are drawn only as they are needed, which bounds the memory that they hold."""
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    with ThreadPoolExecutor(threads) as executor:
+        pending: deque[Future[Result]] = deque()
+        for item in items:
+            pending.append(executor.submit(copy_context().run, partial(function, item)))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)

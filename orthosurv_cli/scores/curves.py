@@ -21,6 +21,9 @@ class EventLaw:
     def __getitem__(self, arm: int) -> "EventLaw":
         return EventLaw(self.hazard[arm], None if self.competing is None else self.competing[arm])
 
+    def of_rows(self, rows: np.ndarray) -> "EventLaw":
+        return EventLaw(self.hazard[..., rows], None if self.competing is None else self.competing[..., rows])
+
     @classmethod
     def of_causes(cls, hazards: Mapping[str, np.ndarray], grid: Grid) -> "EventLaw":
         """From the hazard of the `event`, and of any `competing` one among those who escape it."""

@@ -11,6 +11,7 @@ from commands import invoke, refuse, succeed
 from runs.small_runs import snapshot, states
 from small_runs import trial
 
+from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.reporting import drawing
 
 ROLES = ("--time", "time", "--event", "event", "--treatment", "treatment")
@@ -105,7 +106,7 @@ def test_it_and_the_other_commands_continue_each_other(here):
     assert invoke(*shlex.split(succeed("status")["next"])[1:]).exit_code == 0
     assert set(states("data/run").values()) == {"current"}
     assert computed(succeed(*STUDY)) == ["fit-second-stage", "predict", "evaluate", "report"]
-    assert "ci_low" not in pd.read_csv("data/run/effects.csv")
+    assert RunDirectory(Path("data/run")).open("second_stage/survival/auto").details["model"] == "auto"
 
 
 def test_a_file_of_the_users_is_not_overwritten(here):

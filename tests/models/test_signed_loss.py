@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from orthosurv_cli.analysis.stacked import Stacked
 from orthosurv_cli.models.effect.fitting import fit_effects, prediction_task
 from orthosurv_cli.models.effect.problem import EffectProblem
 from orthosurv_cli.models.features import Features
 from orthosurv_cli.models.recipe import Recipe
 from orthosurv_cli.models.workers import Workers
+from orthosurv_cli.scores.target import Target
 
 OWN_LINE = f"{Path(__file__).parents[1] / 'stages/own_models.py'}:Line"
 each_model = pytest.mark.parametrize(
@@ -41,6 +43,8 @@ def fit_and_predict(model, problem, x=GROUPS):
     recipe = Recipe(model)
     with Workers(1) as workers:
         (fit,) = fit_effects([(problem, None)], recipe, workers)
+        if model == "auto":
+            return fit, Stacked.of(fit.parameters, x, None, (None, Target(), 1.0), workers).estimate
         return fit, workers.submit(prediction_task(recipe.kind, [fit.parameters], x)).result()[:, 0]
 
 

@@ -40,7 +40,7 @@ def test_the_saved_model_predicts_the_truth_in_input_order_and_in_its_own_units(
     new = pd.DataFrame({"x0": np.random.default_rng(0).uniform(-1.5, 1.5, 50)})
     effects = oracle.predict(new, *flags)
     assert list(zip(effects.row, effects.horizon, strict=True)) == [(row, h) for row in range(50) for h in (1, 2)]
-    assert ("ci_low" in effects) == (model in ("linear", "splines"))
+    assert ("ci_low" in effects) == (model in ("linear", "splines", "auto"))
     for horizon, own in effects.groupby("horizon"):
         truth = population("paper1", ["survival"]).truth(new, Target.of(estimand, arm), horizon)
         assert np.mean((own.estimate - truth) ** 2) < 0.2 * truth.var()

@@ -9,7 +9,7 @@ import numpy as np
 
 from orthosurv_cli.models.effect.network import default_schedule
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit
-from orthosurv_cli.models.effect.stack import beyond_plugin, stack
+from orthosurv_cli.models.effect.stack import FromHazards, beyond, stack
 from orthosurv_cli.models.features import Parameters, unnest
 from orthosurv_cli.models.folds import split_for_stopping, stopping_rows
 from orthosurv_cli.models.presets import PRESET_NETWORKS
@@ -21,6 +21,7 @@ from orthosurv_cli.models.workers import Library, Task, Workers
 _MODULES: dict[str, tuple[str, Library]] = {
     "linear": ("regression", "numpy"),
     "splines": ("regression", "numpy"),
+    "averaged": ("averaged", "numpy"),
     "tree": ("tree", "numpy"),
     "lightgbm": ("boosted", "lightgbm"),
     "torch": ("network", "numpy"),
@@ -28,7 +29,7 @@ _MODULES: dict[str, tuple[str, Library]] = {
 }
 _NETWORKS_PER_BATCH = 8
 _MAX_SPLINE_COLUMNS = 1000  # past this, learning a penalty per column takes too long for a default
-Job = tuple[EffectProblem, np.ndarray | None]  # with the out-of-fold plug-in, where the stack may use it
+Job = tuple[EffectProblem, FromHazards | None]
 
 
 def fit_effects(jobs: Iterable[Job], recipe: Recipe, workers: Workers) -> Iterator[Fit]:
@@ -45,26 +46,23 @@ def fit_effects(jobs: Iterable[Job], recipe: Recipe, workers: Workers) -> Iterat
         results: Iterator[Fit] = (fit for batch in batches for fit in batch)
     else:
         results = workers.map(
-            _task(beyond_plugin(problem, plugin) if name == "lightgbm" else problem, name, recipe)
-            for problem, plugin in remembered
-            for name in _parts(problem, recipe)
+            _task(beyond(problem, ready.plugin) if ready and name == "lightgbm" else problem, name, recipe)
+            for problem, ready in remembered
+            for name in _parts(problem, ready, recipe)
         )
     for fit in results:
-        problem, plugin = drawn.popleft()
+        problem, ready = drawn.popleft()
         if recipe.kind == "auto":
-            first, *others = _parts(problem, recipe)
-            fit = stack(problem, {first: fit} | {name: next(results) for name in others}, plugin)
+            first, *others = _parts(problem, ready, recipe)
+            fit = stack(problem, {first: fit} | {name: next(results) for name in others}, ready)
         yield replace(fit, out_of_fold=np.clip(fit.out_of_fold, *problem.bounds))
 
 
-def _parts(problem: EffectProblem, recipe: Recipe) -> list[str]:
+def _parts(problem: EffectProblem, ready: FromHazards | None, recipe: Recipe) -> list[str]:
     if recipe.kind != "auto":
         return [recipe.kind]
-    return (
-        ["lightgbm", "splines", "linear"]
-        if len(problem.features.group) <= _MAX_SPLINE_COLUMNS
-        else ["lightgbm", "linear"]
-    )
+    has_splines = len(problem.features.group) <= _MAX_SPLINE_COLUMNS
+    return ["lightgbm", *["averaged"] * (not ready), *["splines"] * has_splines, "linear"]
 
 
 def _task(problem: EffectProblem, name: str, recipe: Recipe) -> Task:
@@ -89,14 +87,10 @@ def _network_tasks(problems: Iterator[EffectProblem], recipe: Recipe) -> Iterato
 
 
 def prediction_task(kind: str, models: list[Parameters], x: np.ndarray) -> Task:
-    """Gives [row, model]. For a stack, the plug-in's part is left for the caller to add."""
+    """Gives [row, model]. For a stack, the parts that tell of its error are left for the caller to add."""
     names = {name for model in models for name in unnest(model)} & _MODULES.keys() if kind == "auto" else {kind}
     needed = [_MODULES[name][1] for name in names if _MODULES[name][1] != "numpy"]
     return Task(f"{__name__}:predict_each", (kind, models, x), needed[0] if needed else "numpy")
-
-
-def plugin_weight(kind: str, model: Parameters) -> float:
-    return float(model["plugin/weight"][0]) if kind == "auto" and "plugin/weight" in model else 0.0
 
 
 def predict_each(kind: str, models: list[Parameters], x: np.ndarray) -> np.ndarray:

@@ -1,22 +1,40 @@
 """The `auto` second stage: a level, plus a mix of the candidates' departures from their own levels.
 
 The out-of-fold loss is a noisy judge, so the mix is not its minimiser but the posterior mean,
-with the loss as a Gaussian likelihood and even odds beforehand that the effect is constant.
+with the loss as a Gaussian likelihood and a fair chance beforehand that the effect is constant.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit, safe_curvature
 from orthosurv_cli.models.features import nest
 
-# Dirichlet counts. The plug-in leads because it learns from every event time, not just the horizon.
-_PRIOR_COUNTS = {"constant": 0.3, "plugin": 1.2, "lightgbm": 1.0, "splines": 0.4, "linear": 0.2}
-_PRIOR_COUNTS_WITHOUT_PLUGIN = {"constant": 0.3, "lightgbm": 0.8, "splines": 1.2, "linear": 0.4}
+# Dirichlet counts, where the model on the hazard scale is trusted and where it is not. Models of the hazard lead,
+# because they learn from every event time and not just the horizon.
+_PRIOR_COUNTS = {
+    "constant": (0.1, 0.3),
+    "hazards": (3.3, 0.05),
+    "plugin": (0.7, 1.2),
+    "lightgbm": (0.3, 1.0),
+    "splines": (0.15, 0.4),
+    "linear": (0.05, 0.2),
+}
+_PRIOR_COUNTS_WITHOUT_HAZARDS = {"constant": 0.2, "averaged": 2.0, "lightgbm": 0.5, "splines": 0.8, "linear": 0.3}
+_ODDS_OF_A_CONSTANT = 0.35
 _DRAWS = 4000
 _NEGLIGIBLE_WEIGHT = 0.005
+
+
+@dataclass(frozen=True)
+class FromHazards:
+    """The candidates that need the nuisances' own models, out of fold."""
+
+    plugin: np.ndarray
+    hazards: np.ndarray
+    trust: float  # in the second, from 0 to 1
 
 
 @dataclass(frozen=True)
@@ -25,16 +43,14 @@ class _Mix:
     weights: np.ndarray
 
 
-def beyond_plugin(problem: EffectProblem, plugin: np.ndarray | None) -> EffectProblem:
-    """The problem whose solution is what the plug-in misses. The stack's boosting starts from there."""
-    if plugin is None:
-        return problem
-    return replace(problem, rho_phi=problem.rho_phi - problem.rho * plugin, bounds=(-2.0, 2.0))
+def beyond(problem: EffectProblem, effect: np.ndarray) -> EffectProblem:
+    """The problem whose solution is what this effect misses. The stack's boosting starts from the plug-in."""
+    return replace(problem, rho_phi=problem.rho_phi - problem.rho * effect, bounds=(-2.0, 2.0))
 
 
-def stack(problem: EffectProblem, candidates: dict[str, Fit], plugin: np.ndarray | None) -> Fit:
-    """`plugin` is out of fold, and given only where the nuisances can also predict it for new rows."""
-    folds, residual = problem.folds, beyond_plugin(problem, plugin)
+def stack(problem: EffectProblem, candidates: dict[str, Fit], ready: FromHazards | None) -> Fit:
+    of_hazards, plugin = ({"plugin": ready.plugin, "hazards": ready.hazards}, ready.plugin) if ready else ({}, None)
+    folds, residual = problem.folds, beyond(problem, ready.plugin) if ready else problem
     # A candidate's level is its training folds' constant, which is anti-correlated with the held-out fold.
     shapes, centres = {"constant": np.zeros(len(folds))}, {}
     for name, fit in candidates.items():
@@ -42,13 +58,16 @@ def stack(problem: EffectProblem, candidates: dict[str, Fit], plugin: np.ndarray
         shapes[name] = np.clip(fit.out_of_fold, *solved.bounds) - solved.fold_constants()[folds]
         centres[name] = solved.constant()
     curves = {name: curve for fit in candidates.values() for name, curve in fit.curves.items()}
+    for name, values in of_hazards.items():
+        centres[name] = float(np.average(values, weights=problem.f))
+        levels = np.bincount(folds, problem.f * values) / np.maximum(np.bincount(folds, problem.f), 1e-300)
+        shapes[name] = values - levels[folds]
     if plugin is not None:
-        centres["plugin"] = float(np.average(plugin, weights=problem.f))
-        levels = np.bincount(folds, problem.f * plugin) / np.maximum(np.bincount(folds, problem.f), 1e-300)
-        shapes["plugin"] = plugin - levels[folds]
         shapes["lightgbm"] += shapes["plugin"]
         curves["lightgbm"] = curves["lightgbm"] + problem.loss(plugin)
-    counts = _PRIOR_COUNTS_WITHOUT_PLUGIN if plugin is None else _PRIOR_COUNTS
+    counts = _PRIOR_COUNTS_WITHOUT_HAZARDS
+    if ready:
+        counts = {name: ready.trust * high + (1 - ready.trust) * low for name, (high, low) in _PRIOR_COUNTS.items()}
     matrix, draws = np.array(list(shapes.values())), _draws(tuple(counts[name] for name in shapes))
 
     out_of_fold = np.empty(len(folds))
@@ -61,7 +80,7 @@ def stack(problem: EffectProblem, candidates: dict[str, Fit], plugin: np.ndarray
     weights = shares | ({} if plugin is None else {"plugin": shares["plugin"] + shares["lightgbm"]})
     parameters = {"constant": np.array([mix.level - sum(weights[name] * centre for name, centre in centres.items())])}
     for name in centres:
-        if weights[name]:
+        if weights[name] or name in ("averaged", *of_hazards):  # these also tell of the error
             own = candidates[name].parameters if name in candidates else {}
             parameters |= nest(name, own | {"weight": np.array([weights[name]])})
     label = {"lightgbm": "lightgbm" if plugin is None else "plugin+lightgbm"}
@@ -73,7 +92,7 @@ def stack(problem: EffectProblem, candidates: dict[str, Fit], plugin: np.ndarray
     )
 
 
-@cache
+@lru_cache(8)
 def _draws(counts: tuple[float, ...]) -> np.ndarray:
     """Fixed points for integrating over the prior."""
     return np.random.default_rng(0).dirichlet(counts, _DRAWS)
@@ -87,7 +106,7 @@ def _mix(problem: EffectProblem, rows: np.ndarray, shapes: np.ndarray, draws: np
     evidence = (draws @ score - np.sum(draws @ curvature * draws, axis=1) / 2) / noise  # 0 for the constant
     peak = max(evidence.max(), 0)
     likelihood = np.exp(evidence - peak)
-    weights = likelihood @ draws / (likelihood.sum() + len(draws) * np.exp(-peak))
+    weights = likelihood @ draws / (likelihood.sum() + _ODDS_OF_A_CONSTANT * len(draws) * np.exp(-peak))
     weights[weights < _NEGLIGIBLE_WEIGHT] = 0
     weights[0] = 1 - weights[1:].sum()
     return _Mix(level, weights)
