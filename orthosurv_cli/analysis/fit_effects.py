@@ -66,6 +66,11 @@ def _losses(fit: Fit, problem: EffectProblem, is_single_split: bool) -> tuple[fl
     return problem.loss(fit.out_of_fold[rows], rows) / rows.mean(), problem.loss(constants, rows) / rows.mean()
 
 
+def _is_for_precision(learner: str) -> bool:
+    """Nobody wants the effect only in those who stay uncensored or survive."""
+    return bool({*learner.split("+")} & {*"CES"})
+
+
 class _Fitter:
     def __init__(
         self, study: Study, settings: EffectSettings, tables: Mapping[str, ScoreTable], workers: Workers
@@ -112,8 +117,14 @@ class _Fitter:
             problem = EffectProblem.build(
                 self.features, parts, cohort.unit_weight, self.folds, self.target.bounds, cohort.cluster
             )
-            own = self._hazard_fits[index] if self._hazard_fits else None
-            yield problem, own and FromHazards(self.baseline.plugin[:, index] / unit, own.out_of_fold / unit, own.trust)
+            ready = None
+            if self._hazard_fits:
+                own, judge = (
+                    self._hazard_fits[index],
+                    self._average(name, problem, index) if _is_for_precision(name) else problem,
+                )
+                ready = FromHazards(self.baseline.plugin[:, index] / unit, own.out_of_fold / unit, own.trust, judge)
+            yield problem, ready
 
     def completed(self, fit: Fit, problem: EffectProblem, name: str, index: int) -> Fit:
         """A stack with its level, and with the models that tell of its error."""
@@ -123,9 +134,7 @@ class _Fitter:
             if share := stacked.share_of_remainder(parameters):
                 remainder = averaged.fit_whole(beyond(problem, fit.out_of_fold), self.recipe.seed)
                 parameters |= nest("remainder", remainder | {"share": np.array([share])})
-        return self._leveller.levelled(
-            replace(fit, parameters=parameters), self.headline(name, index) or problem, index
-        )
+        return self._leveller.levelled(replace(fit, parameters=parameters), self._average(name, problem, index), index)
 
     @cached_property
     def _hazard_fits(self) -> list[HazardFit]:
@@ -138,16 +147,18 @@ class _Fitter:
         variance = score_variance(self.baseline.arm_variances, self.baseline.points[TREATMENT], self.target.arms)
         return Leveller(self.study, self.target, self.encoder, variance, self.workers)
 
-    def headline(self, name: str, index: int) -> EffectProblem | None:
-        """The scores of the average that leads the summary, at one horizon. None where the learner's own set its level.
+    def _average(self, name: str, own: EffectProblem, index: int) -> EffectProblem:
+        """The scores whose average sets the level: the headline's, or those of the population that was asked for.
 
-        They do not where its weights have collapsed, since their average is then mostly noise.
+        Weights that are there only for precision set it, and judge the mix, only where they give more.
         """
-        if name not in ("DR", "auto") and not self.replaced[name][index]:
-            return None
+        is_usable = name not in ("DR", "auto") and not self.replaced[name][index]
+        if is_usable and not _is_for_precision(name):
+            return own
         scores, cohort = self._headline_scores, self.study.cohort
         parts = (scores.f[:, index], scores.rho[:, index], scores.rho_phi[:, index] / (self.scales[index] or 1))
-        return EffectProblem.build(self.features, parts, cohort.unit_weight, self.folds, self.target.bounds)
+        headline = EffectProblem.build(self.features, parts, cohort.unit_weight, self.folds, self.target.bounds)
+        return min([headline, *[own] * is_usable], key=lambda one: self._leveller.error(one, index))
 
     @cached_property
     def _headline_scores(self) -> Scores:

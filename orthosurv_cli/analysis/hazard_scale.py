@@ -39,7 +39,8 @@ _LEAST_HAZARD = 1e-6
 _NUDGE = 0.05
 # A prognosis that the terms cannot draw can pass for an effect, where it also decides treatment. It shows as a loss of
 # held-out log-likelihood against the nuisances, of more than chance gives.
-_FROM_NO_TRUST_TO_FULL = (-35, -10)
+# With thousands of events the nuisances need no help, and it is trusted only for a gain.
+_FROM_NO_TRUST_TO_FULL, _FEW_TO_MANY_EVENTS, _GAIN_DUE_FROM_MANY = (-35, -10), (1500, 4000), 33
 _MOST_JUDGED_ROWS = 20_000
 # Events just after the horizon tell of the same patients, as far as the prognosis itself carries on into that time.
 _FEWEST_LATER_EVENTS, _MOST_LATER_EVENTS = 10, 1000
@@ -169,7 +170,8 @@ def fit_hazard_scale(study: Study, features: Features, target: Target, seed: int
         by_cause = {name: list(islice(fits, count + 1)) for name in problems}
         models.append([{name: own[fold] for name, own in by_cause.items()} for fold in range(count + 1)])
         gain = sum(_gain(problem, by_cause[name], folds) for name, problem in problems.items())
-        trust.append(float(np.interp(gain, _FROM_NO_TRUST_TO_FULL, (0, 1))))
+        due = np.interp(problems["event"].precision.sum(), _FEW_TO_MANY_EVENTS, (0, _GAIN_DUE_FROM_MANY))
+        trust.append(float(np.interp(gain - due, _FROM_NO_TRUST_TO_FULL, (0, 1))))
 
     def held_out(chunk: tuple[slice, Nuisances]) -> np.ndarray:
         rows, law = chunk[0], chunk[1].events

@@ -43,11 +43,11 @@ class Leveller:
         added = {
             f"{name}/offset": _mean(whole.estimate + shift - own, f[rows]) for name, own in whole.candidates.items()
         }
-        added |= {"constant": fit.parameters["constant"][0] + shift, "level_error": self._error(average, index)}
+        added |= {"constant": fit.parameters["constant"][0] + shift, "level_error": self.error(average, index)}
         parameters = fit.parameters | {name: np.array([value]) for name, value in added.items()}
         return replace(fit, parameters=parameters, out_of_fold=out_of_fold)
 
-    def _error(self, average: EffectProblem, index: int) -> float:
+    def error(self, average: EffectProblem, index: int) -> float:
         """The average's standard error, widened as in the summary."""
         cluster, unit = self.study.cohort.cluster, self.target.scale(self.study.horizons[index]) or 1
         sample = np.nan_to_num(

@@ -23,7 +23,7 @@ _PRIOR_COUNTS = {
     "linear": (0.05, 0.2),
 }
 _PRIOR_COUNTS_WITHOUT_HAZARDS = {"constant": 0.2, "averaged": 2.0, "lightgbm": 0.5, "splines": 0.8, "linear": 0.3}
-_ODDS_OF_A_CONSTANT = 0.35
+_ODDS_OF_A_CONSTANT = (0.35, 1.0)
 _DRAWS = 4000
 _NEGLIGIBLE_WEIGHT = 0.005
 
@@ -35,6 +35,7 @@ class FromHazards:
     plugin: np.ndarray
     hazards: np.ndarray
     trust: float  # in the second, from 0 to 1
+    judge: EffectProblem  # whose loss decides the mix
 
 
 @dataclass(frozen=True)
@@ -65,16 +66,18 @@ def stack(problem: EffectProblem, candidates: dict[str, Fit], ready: FromHazards
     if plugin is not None:
         shapes["lightgbm"] += shapes["plugin"]
         curves["lightgbm"] = curves["lightgbm"] + problem.loss(plugin)
-    counts = _PRIOR_COUNTS_WITHOUT_HAZARDS
-    if ready:
-        counts = {name: ready.trust * high + (1 - ready.trust) * low for name, (high, low) in _PRIOR_COUNTS.items()}
+    trust = np.array([ready.trust, 1 - ready.trust] if ready else [0, 1])
+    counts = (
+        {name: float(trust @ own) for name, own in _PRIOR_COUNTS.items()} if ready else _PRIOR_COUNTS_WITHOUT_HAZARDS
+    )
+    constant_odds = float(trust @ _ODDS_OF_A_CONSTANT)
     matrix, draws = np.array(list(shapes.values())), _draws(tuple(counts[name] for name in shapes))
 
-    out_of_fold = np.empty(len(folds))
+    out_of_fold, judge = np.empty(len(folds)), ready.judge if ready else problem
     for fold in range(problem.fold_count):
-        mix = _mix(problem, folds != fold, matrix, draws)
+        mix = _mix(judge, folds != fold, matrix, draws, constant_odds)
         out_of_fold[folds == fold] = mix.level + mix.weights @ matrix[:, folds == fold]
-    mix = _mix(problem, np.ones(len(folds), bool), matrix, draws)
+    mix = _mix(judge, np.ones(len(folds), bool), matrix, draws, constant_odds)
 
     shares = dict(zip(shapes, map(float, mix.weights), strict=True))
     weights = shares | ({} if plugin is None else {"plugin": shares["plugin"] + shares["lightgbm"]})
@@ -98,7 +101,7 @@ def _draws(counts: tuple[float, ...]) -> np.ndarray:
     return np.random.default_rng(0).dirichlet(counts, _DRAWS)
 
 
-def _mix(problem: EffectProblem, rows: np.ndarray, shapes: np.ndarray, draws: np.ndarray) -> _Mix:
+def _mix(problem: EffectProblem, rows: np.ndarray, shapes: np.ndarray, draws: np.ndarray, constant_odds: float) -> _Mix:
     level, f, shapes = problem.constant(rows), problem.f[rows], shapes[:, rows]
     noise = problem.noise(level)
     curvature = safe_curvature((shapes * problem.rho[rows]) @ shapes.T, (shapes * f) @ shapes.T)
@@ -106,7 +109,7 @@ def _mix(problem: EffectProblem, rows: np.ndarray, shapes: np.ndarray, draws: np
     evidence = (draws @ score - np.sum(draws @ curvature * draws, axis=1) / 2) / noise  # 0 for the constant
     peak = max(evidence.max(), 0)
     likelihood = np.exp(evidence - peak)
-    weights = likelihood @ draws / (likelihood.sum() + _ODDS_OF_A_CONSTANT * len(draws) * np.exp(-peak))
+    weights = likelihood @ draws / (likelihood.sum() + constant_odds * len(draws) * np.exp(-peak))
     weights[weights < _NEGLIGIBLE_WEIGHT] = 0
     weights[0] = 1 - weights[1:].sum()
     return _Mix(level, weights)
