@@ -20,7 +20,7 @@ import pandas as pd
 
 from benchmarks.coverage import coverage, interval_line
 from benchmarks.replications import Line, fitted, parser, replicated, show
-from orthosurv_cli.analysis.effect_fit import Effect
+from orthosurv_cli.analysis.effect_fit import Effect, Estimates
 from orthosurv_cli.analysis.fit_effects import fit_effects
 from orthosurv_cli.analysis.predict import Estimator
 from orthosurv_cli.analysis.score import score_tables
@@ -87,12 +87,15 @@ def _errors(name: str, study: Study, test: pd.DataFrame, seed: int) -> Iterator[
     for settings in EffectSettings(seed=seed).for_each_target(study.data):
         target = settings.target(study.data)
         truth, own = population(name).truth(test, target, horizon), _predictions(study, settings, test)
+        assert own.error is not None
         constant = summarize(study, SummarySettings(contrast=settings.contrast), threads=1).average[0].estimate
-        predictions = {"orthosurv": own, "a constant": constant}
+        predictions = {"orthosurv": own.value[:, 0], "a constant": constant}
         for how, simpler in _ignoring(cohort, target.pair[0]):
             other = fitted(simpler, study.horizons, seed)
             asked = EffectSettings(estimand=target.estimand.name, seed=seed).for_each_target(other.data)
-            predictions[how] = _predictions(other, asked[min(target.pair[0], len(asked)) - 1], test)
+            predictions[how] = _predictions(other, asked[min(target.pair[0], len(asked)) - 1], test).value[:, 0]
+        is_held = abs(own.value[:, 0] - truth) < 1.96 * own.error[:, 0]
+        yield {"what": f"a patient's {target.name}", "analysis": "orthosurv", "held": is_held.mean()}
         for how, values in predictions.items():
             yield {"what": target.name, "analysis": how, "PEHE × 1e-4": 1e4 * np.mean((values - truth) ** 2)}
 
@@ -116,19 +119,19 @@ def _ignoring(cohort: Cohort, arm: int) -> Iterator[tuple[str, Cohort]]:
         yield "third arm left out", replace(cohort, **kept)
 
 
-def _predictions(study: Study, settings: EffectSettings, test: pd.DataFrame) -> np.ndarray:
+def _predictions(study: Study, settings: EffectSettings, test: pd.DataFrame) -> Estimates:
     (fit,) = fit_effects(study, settings, score_tables(study, settings.scoring, 1), 1)
     with Workers(1) as workers:
-        return (
-            Estimator(test, study.data, study.nuisances, workers).estimates(Effect(fit.target, [(1, fit)])).value[:, 0]
-        )
+        return Estimator(test, study.data, study.nuisances, workers).estimates(Effect(fit.target, [(1, fit)]))
 
 
 def main() -> None:
     lines = replicated(parser("designs", __doc__, STANDARD).parse_args(), STANDARD, replicate)
     intervals = lines[lines["analysis"].isna()].astype({"has_caveat": bool})
     show(intervals.groupby(["problem", "what"])[["covered", "has_caveat", "z"]].apply(coverage))
-    show(lines.groupby(["problem", "what", "analysis"], sort=False)["PEHE × 1e-4"].agg(["mean", "sem", "count"]))
+    for measure in ("PEHE × 1e-4", "held"):
+        each = lines.dropna(subset=measure).groupby(["problem", "what", "analysis"], sort=False)[measure]
+        show(each.agg(["mean", "sem", "count"]).rename(columns={"mean": measure}))
 
 
 if __name__ == "__main__":

@@ -74,6 +74,8 @@ def stack(problem: EffectProblem, candidates: dict[str, Fit], ready: FromHazards
     matrix, draws = np.array(list(shapes.values())), _draws(tuple(counts[name] for name in shapes))
 
     out_of_fold, judge = np.empty(len(folds)), ready.judge if ready else problem
+    if judge is not problem:  # in its population, the shapes have levels of their own
+        matrix -= np.average(matrix, axis=1, weights=judge.f)[:, None]
     for fold in range(problem.fold_count):
         mix = _mix(judge, folds != fold, matrix, draws, constant_odds)
         out_of_fold[folds == fold] = mix.level + mix.weights @ matrix[:, folds == fold]
