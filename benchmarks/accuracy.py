@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.cases import WORK, Case, grf_version
+from benchmarks.cases import WORK, Case, grf_predictions, grf_version
 from benchmarks.problems import CUI, OWN, PAPER, Problem
 from orthosurv_cli.cli.main import orthosurv
 from orthosurv_cli.reporting.terminal.text import table
@@ -35,7 +35,9 @@ def measure(suite: str, first_seed: int, seeds: int | None, threads: int) -> Ite
             estimates = _estimate(case, estimand, horizons, threads)
             tools: dict[str, Any] = {"orthosurv": estimates, "zero": np.zeros(len(horizons))}
             if with_grf and grf_version():
-                tools["grf"] = [case.grf_estimate(estimand, horizon, threads) for horizon in horizons]
+                tools["grf"] = [
+                    grf_predictions(case.folder, estimand, horizon, threads).estimate for horizon in horizons
+                ]
             yield {"problem": problem.name, "seed": seed} | {
                 tool: np.mean([case.pehe(value, estimand, time) for value, time in zip(values, horizons, strict=True)])
                 for tool, values in tools.items()

@@ -65,21 +65,26 @@ class Case:
     def _on_run(self, words: Sequence[object]) -> list[str]:
         return [str(word) for word in (*words, "--run", self.folder / "run", "--quiet")]
 
-    def grf_command(self, estimand: str, horizon: float, threads: int) -> list[str]:
-        files = [str(self.folder / name) for name in ("train.csv", "test.csv", "grf.csv")]
-        return ["Rscript", str(GRF_SCRIPT), *files, estimand, str(horizon), str(threads)]
 
-    def grf_estimate(self, estimand: str, horizon: float, threads: int) -> np.ndarray:
-        """Kept between benchmarks, under a digest of all that determines it."""
-        digest = hashlib.sha256(f"{grf_version()} {estimand} {horizon}".encode())
-        for path in (GRF_SCRIPT, self.folder / "train.csv", self.folder / "test.csv"):
-            digest.update(path.read_bytes())
-        kept = WORK / "grf" / f"{digest.hexdigest()[:24]}.csv"
-        if not kept.exists():
-            subprocess.run(self.grf_command(estimand, horizon, threads), check=True, capture_output=True)
-            kept.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(self.folder / "grf.csv", kept)
-        return pd.read_csv(kept)["estimate"].to_numpy()
+def grf_command(folder: Path, estimand: str, horizon: float, threads: int) -> list[str]:
+    files = [str(folder / name) for name in ("train.csv", "test.csv", "grf.csv")]
+    return ["Rscript", str(GRF_SCRIPT), *files, estimand, str(horizon), str(threads)]
+
+
+def grf_predictions(
+    folder: Path, estimand: str, horizon: float, threads: int, *, with_intervals: bool = False
+) -> pd.DataFrame:
+    """Kept between benchmarks, under a digest of all that determines them."""
+    digest = hashlib.sha256(f"{grf_version()} {estimand} {horizon} {with_intervals}".encode())
+    for path in (GRF_SCRIPT, folder / "train.csv", folder / "test.csv"):
+        digest.update(path.read_bytes())
+    kept = WORK / "grf" / f"{digest.hexdigest()[:24]}.csv"
+    if not kept.exists():
+        command = grf_command(folder, estimand, horizon, threads) + ["intervals"] * with_intervals
+        subprocess.run(command, check=True, capture_output=True)
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(folder / "grf.csv", kept)
+    return pd.read_csv(kept)
 
 
 @cache

@@ -1,4 +1,4 @@
-# Usage: Rscript grf.R TRAIN.csv TEST.csv OUT.csv survival|rmst HORIZON THREADS
+# Usage: Rscript grf.R TRAIN.csv TEST.csv OUT.csv survival|rmst HORIZON THREADS [intervals]
 arguments <- commandArgs(trailingOnly = TRUE)
 train <- read.csv(arguments[1])
 test <- read.csv(arguments[2])
@@ -20,5 +20,11 @@ forest <- grf::causal_survival_forest(
   target = c(survival = "survival.probability", rmst = "RMST")[[arguments[4]]],
   horizon = as.numeric(arguments[5]), failure.times = grid, num.threads = threads, seed = 1
 )
-estimate <- predict(forest, x[-in_train, , drop = FALSE], num.threads = threads)$predictions
-write.csv(data.frame(estimate), arguments[3], row.names = FALSE)
+with_intervals <- length(arguments) > 6
+found <- predict(forest, x[-in_train, , drop = FALSE], num.threads = threads, estimate.variance = with_intervals)
+result <- data.frame(estimate = found$predictions)
+if (with_intervals) {
+  margin <- qnorm(0.975) * sqrt(found$variance.estimates)
+  result <- transform(result, ci_low = estimate - margin, ci_high = estimate + margin)
+}
+write.csv(result, arguments[3], row.names = FALSE)

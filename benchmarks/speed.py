@@ -11,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from benchmarks.cases import WORK, Case, grf_version
+from benchmarks.cases import WORK, Case, grf_command, grf_version
 from benchmarks.problems import PROBLEMS
 from orthosurv_cli.reporting.terminal.text import table
 
@@ -65,7 +65,7 @@ def measure(seed: int, threads: int) -> Iterator[dict[str, Any]]:
         repeats = _REPEATS if rows <= 30_000 else 1
         yield _result(name, "orthosurv", [_chain(case, horizons, threads, learner) for _ in range(repeats)])
         if with_grf and grf_version():
-            command = case.grf_command("survival", horizons[0], threads)
+            command = grf_command(case.folder, "survival", horizons[0], threads)
             yield _result(name, "grf", [[timed(command)] for _ in range(_REPEATS if rows <= 2_000 else 1)])
     for words in (["--help"], ["status", "--run", str(WORK / "speed" / "run")]):
         yield _result(words[0], "orthosurv", [[timed([*ORTHOSURV, *words])] for _ in range(9)])
