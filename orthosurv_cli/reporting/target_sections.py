@@ -200,7 +200,7 @@ class TargetSections:
             )
             yield Table(caption, ["Covariate", "Spread", "Test", "Standing"], rows, slice(1, 3))
         elif lines:
-            yield "Taken one at a time, no covariate stands out from noise."
+            yield "Alone or in pairs, no covariate stands out from noise."
 
     def _held_out_checks(self, evaluation: Evaluation) -> Iterator[Block]:
         results, measure = self._results, self._measure
@@ -347,5 +347,5 @@ def _doubts(line: Average | ProjectionTerm) -> str:
 
 def _standing(line: Importance) -> str:
     if line.rank:
-        return f"rank {line.rank}"
+        return f"rank {line.rank}" + f", together with {line.together_with}" * bool(line.together_with)
     return f"explained by {listed(line.explained_by, 4)}" if line.explained_by else "no more than noise"

@@ -103,6 +103,7 @@ class Importance(Keyed):
     effect_sd: float
     p_value: float
     explained_by: list[str]
+    together_with: str | None = optional()  # where its evidence is that of a product with this covariate
     caveats: list[str] = field(default_factory=list)
 
 

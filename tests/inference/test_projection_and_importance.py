@@ -94,6 +94,16 @@ def test_signals_are_ranked_by_strength_and_a_proxy_is_not(scores_of):
     assert lines["proxy"].explained_by[0] == "number" and lines["proxy"].importance == 0
 
 
+def test_two_covariates_that_matter_only_together_are_both_ranked_and_a_proxy_is_not(scores_of):
+    rng, rows = np.random.default_rng(0), 4000
+    covariates = mixed_covariates(rng, rows).assign(one=rng.uniform(-1, 1, rows), other=rng.uniform(-1, 1, rows))
+    covariates["proxy"] = covariates["one"] + rng.normal(0, 0.4, rows)
+    effect = 0.9 * (covariates["one"] * covariates["other"]).to_numpy()
+    ranked = [line for line in importance([scores_of(effect + rng.normal(size=rows))], covariates) if line.rank]
+    assert {line.covariate: line.together_with for line in ranked} == {"one": "other", "other": "one"}
+    assert [line.importance for line in ranked] == pytest.approx([effect.std()] * 2, rel=0.15)
+
+
 def test_scores_that_do_not_vary_rank_nothing(scores_of):
     lines = importance([scores_of(np.full(200, 0.1))], mixed_covariates(np.random.default_rng(0), 200))
     assert {(line.rank, line.p_value) for line in lines} == {(None, 1)}

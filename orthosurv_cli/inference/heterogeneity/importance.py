@@ -1,6 +1,7 @@
 """Which covariates the effect varies with, judged from cross-fitted scores against their own noise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,29 +13,50 @@ from orthosurv_cli.inference.learner_scores import LearnerScores
 from orthosurv_cli.results.summary import Importance
 
 _FALSE_ALARMS = 0.05
+_SHARE_FOR_PAIRS = 0.2  # of the false alarms
+_MOST_PAIRED_COLUMNS, _LEVELS_IN_PAIRS = 60, 3
+_PAIRS_TESTED = 5  # the strongest of a quick screen, though p-values allow for all
+
+
+@dataclass(frozen=True)
+class _Finding:
+    log_p: float  # with the allowance for everything that was looked at
+    effect_sd: float
+    partner: str | None = None
+    product: np.ndarray | None = None  # [row, 1]
 
 
 def importance(by_horizon: Sequence[LearnerScores], covariates: pd.DataFrame) -> list[Importance]:
     """A line for each horizon and covariate, strongest evidence first.
 
-    P-values are multiplied by the number of covariates and of horizons looked at, so that with a constant
-    effect the chance of any rank at all is at most 5%. A covariate that passes is ranked only if it also
-    adds to those ranked above it; otherwise they are its `explained_by`.
+    P-values allow for the covariates, their pairs and the horizons looked at, so that with a constant effect the
+    chance of any rank at all is at most 5%. A covariate that passes is ranked only if it also adds to those ranked
+    above it; otherwise they are its `explained_by`.
     """
     alone: list[dict[str, tuple[float, float]]] = [{} for _ in by_horizon]
+    halves: list[tuple[str, np.ndarray]] = []
     for name, values in covariates.items():
         if (basis := basis_of(values)).shape[1]:
             for results, scores in zip(alone, by_horizon, strict=True):
                 results[str(name)] = _variation(scores, basis, [])
+            columns = basis.T[: _LEVELS_IN_PAIRS if isinstance(values.dtype, pd.CategoricalDtype) else 1]
+            halves += [(str(name), (own - own.mean()).astype(np.float32)) for own in columns]
     lines = []
     for results, scores in zip(alone, by_horizon, strict=True):
+        looks = np.log(max(len(results), 1) * len(by_horizon) / (1 - _SHARE_FOR_PAIRS * (len(results) > 1)))
+        found = {name: _Finding(log_p + looks, effect_sd) for name, (log_p, effect_sd) in results.items()}
+        for name, pair in _pairs(scores, covariates, halves[:_MOST_PAIRED_COLUMNS], len(by_horizon)):
+            if pair.log_p < min(found[name].log_p, np.log(_FALSE_ALARMS)):
+                found[name] = replace(pair, effect_sd=float(np.hypot(results[name][1], pair.effect_sd)))
         ranked: dict[str, np.ndarray] = {}
-        for name, (log_p, effect_sd) in sorted(results.items(), key=lambda item: item[1][0]):
-            looks = len(results) * len(by_horizon)
-            p_value, rank, explained_by = min(np.exp(log_p) * looks, 1.0), None, []
+        for name, own in sorted(found.items(), key=lambda item: item[1].log_p):
+            p_value, rank, explained_by = min(np.exp(own.log_p), 1.0), None, []
             if p_value < _FALSE_ALARMS:
                 basis = basis_of(covariates[name])
-                if np.exp(_variation(scores, basis, list(ranked.values()))[0]) * looks < _FALSE_ALARMS:
+                basis = basis if own.product is None else np.hstack([basis, own.product])
+                others = [known for other, known in ranked.items() if other != own.partner]
+                log_p = _variation(scores, basis if own.product is None else own.product, others)[0]
+                if log_p + looks < np.log(_FALSE_ALARMS):
                     ranked[name], rank = basis, len(ranked) + 1
                 else:
                     explained_by = list(ranked)
@@ -43,13 +65,38 @@ def importance(by_horizon: Sequence[LearnerScores], covariates: pd.DataFrame) ->
                     **scores.key,
                     covariate=name,
                     rank=rank,
-                    importance=effect_sd if rank else 0.0,
-                    effect_sd=effect_sd,
+                    importance=own.effect_sd if rank else 0.0,
+                    effect_sd=own.effect_sd,
                     p_value=p_value,
                     explained_by=explained_by,
+                    together_with=own.partner,
                 )
             )
     return lines
+
+
+def _pairs(
+    scores: LearnerScores, covariates: pd.DataFrame, halves: list[tuple[str, np.ndarray]], horizons: int
+) -> Iterator[tuple[str, _Finding]]:
+    """For both covariates of each strong product: whether the effect follows it, beyond what either does alone."""
+    names = np.array([name for name, _ in halves])
+    first, second = np.nonzero(np.triu(names[:, None] != names))
+    if not len(first):
+        return
+    columns, weight = np.array([column for _, column in halves]), scores.cohort.unit_weight
+    pull = (weight * (scores.rho_phi - scores.rho * (weight @ scores.rho_phi) / (weight @ scores.rho))).astype(
+        np.float32
+    )
+    squares = columns**2
+    strength = (((columns * pull) @ columns.T) ** 2 / ((squares * pull**2) @ squares.T + 1e-30))[first, second]
+    looks = np.log(len(first) * horizons / _SHARE_FOR_PAIRS)
+    for at in np.argsort(-strength, kind="stable")[:_PAIRS_TESTED]:
+        if strength[at] > 2 * looks:  # or it has no chance to pass
+            one, other = str(names[first[at]]), str(names[second[at]])
+            product = (columns[first[at]] * columns[second[at]])[:, None].astype(float)
+            log_p, effect_sd = _variation(scores, product, [basis_of(covariates[name]) for name in (one, other)])
+            yield one, _Finding(log_p + looks, effect_sd, other, product)
+            yield other, _Finding(log_p + looks, effect_sd, one, product)
 
 
 def _variation(scores: LearnerScores, basis: np.ndarray, adjusted_for: list[np.ndarray]) -> tuple[float, float]:
@@ -63,6 +110,8 @@ def _variation(scores: LearnerScores, basis: np.ndarray, adjusted_for: list[np.n
     residual = rho_phi - rho * (fitted @ (rho_phi @ known))
     new = basis - fitted @ ((known.T * rho) @ basis)
     sizes, directions = np.linalg.eigh((new.T * f) @ new / f.sum())
+    if not (sizes > 1e-9).any():
+        return 0.0, 0.0
     new = new @ (directions[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9]))
     pulls = unit_totals(new * residual[:, None], cohort.cluster) / f.sum()
     total, covariance = pulls.sum(axis=0), pulls.T @ pulls

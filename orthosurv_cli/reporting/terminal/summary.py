@@ -197,7 +197,14 @@ def _importance(result: Summary) -> str:
         title += f" (too little data at horizon {', '.join(skipped)})"
     lines = [line for line in result.importance if line.rank]
     rows = [
-        [line.horizon, line.rank, line.covariate, f"{line.importance:.3g}", _p_value(line.p_value)] for line in lines
+        [
+            line.horizon,
+            line.rank,
+            line.covariate + f" (with {line.together_with})" * bool(line.together_with),
+            f"{line.importance:.3g}",
+            _p_value(line.p_value),
+        ]
+        for line in lines
     ]
     if not rows:
         return f"{title}: no covariate stands out from noise. That does not show that {subject} is the same for all."
