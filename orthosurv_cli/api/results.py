@@ -12,9 +12,10 @@ from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.base.phrases import number
 from orthosurv_cli.base.plain import plain
 from orthosurv_cli.reporting import risk_words
-from orthosurv_cli.reporting.answers import judged_population, of_design, rule_in_words
+from orthosurv_cli.reporting.answers import judged_population, of_design
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.notices.selection import distinct
+from orthosurv_cli.reporting.rule_words import rule_in_words
 from orthosurv_cli.reporting.sensitivity_words import sentences
 from orthosurv_cli.reporting.terminal import diagnosis as diagnosis_text
 from orthosurv_cli.reporting.terminal import evaluation as evaluation_text

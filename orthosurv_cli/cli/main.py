@@ -1,6 +1,7 @@
 """The `orthosurv` command."""
 
 import errno
+import gc
 import os
 import sys
 from importlib import import_module
@@ -117,5 +118,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
     with interruptible():
-        orthosurv(prog_name="orthosurv")
+        try:
+            orthosurv(prog_name="orthosurv")
+        finally:
+            gc.freeze()  # or leaving would first search them all

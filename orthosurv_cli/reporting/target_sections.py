@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.overlap.chances import kinds_of
 from orthosurv_cli.reporting import effect_figures, model_figures, risk_words, sensitivity_section
-from orthosurv_cli.reporting.answers import advice_in_short, blanket_rules, judged_population, rule_in_words
+from orthosurv_cli.reporting.answers import judged_population
 from orthosurv_cli.reporting.blocks import Block, Listing, Picture, Section, Table
 from orthosurv_cli.reporting.findings import TargetResults, matching
 from orthosurv_cli.reporting.numbers import p_value, with_interval
+from orthosurv_cli.reporting.rule_words import advice_in_short, blanket_rules, rule_in_words
 from orthosurv_cli.reporting.sensitivity_words import Told
 from orthosurv_cli.reporting.words import Words, groups_tested, listed, minus, roles_of
 from orthosurv_cli.results.evaluation import Evaluation

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from orthosurv_cli.analysis.hazard_scale import BELIEFS
+from orthosurv_cli.analysis.hazard_regressions import BELIEFS
 from orthosurv_cli.models.averaging import model, sampler
 from orthosurv_cli.models.averaging.dictionary import Dictionary, factor_values
 from orthosurv_cli.models.averaging.problem import Regression

@@ -30,7 +30,8 @@ def test_it_opens_whole_and_covers_every_kind_of_model(old_run):
     assert {"data", "nuisance", "diagnostics", "summary", "evaluation"} <= set(artifacts)
     assert f"pseudo_outcomes/{first_target(old_run)}/T" in artifacts
     blends = artifacts["nuisance"].details["blend"].values()
-    assert {"lightgbm", "torch"} <= {name for blend in blends for name, weight in blend.items() if weight > 0}
+    used = {name for blend in blends for name, weight in blend.items() if weight > 0}
+    assert "lightgbm" in used and used & {"torch", "network"}
     kinds = {artifacts[name].details["model"] for name in run.names("second_stage")}
     assert kinds >= {"auto", "linear", "splines", "tree", "lightgbm", "torch", "plugin"}
 

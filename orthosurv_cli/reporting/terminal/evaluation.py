@@ -4,9 +4,10 @@ import math
 from dataclasses import replace
 
 from orthosurv_cli.base.doors import option
-from orthosurv_cli.reporting.answers import advice_in_short, blanket_rules, judged_population, rule_in_words
+from orthosurv_cli.reporting.answers import judged_population
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.numbers import p_value, with_interval
+from orthosurv_cli.reporting.rule_words import advice_in_short, blanket_rules, rule_in_words
 from orthosurv_cli.reporting.terminal.text import cell, table
 from orthosurv_cli.results.batches import Evaluated
 from orthosurv_cli.results.evaluation import Accuracy, CalibrationGroup, Evaluation, HeterogeneityTest, Rule, Validation
