@@ -109,15 +109,13 @@ def test_each_patients_best_arm_has_the_lowest_risk_and_contrasts_add_up(run):
     np.testing.assert_allclose(run.predict(new, "--contrast", "none", ARMS[1]).estimate, -risks.iloc[:, 0], atol=1e-12)
 
 
-def test_every_command_takes_the_design_and_the_page_shows_labels_as_text(run):
+def test_every_command_takes_the_design(run):
     assert {line["kind"] for line in run("diagnose")["overlap"]} == {"treatment", "entry", "survival"}
     assert len(run("evaluate")["validation"]) == 2
     assert run("evaluate", "--contrast", ARMS[2], ARMS[1])["validation"][0]["autoc"]["ci_low"] > 0
     assert len(run("summarize", "--by", "x1", "--project", "x2")["contrasts"]) == 2
     assert 0 < run("summarize", "--arm", ARMS[2])["headline"]["estimate"] < 1
     assert len(run("sensitivity")["censoring"]) == 4
-    page = (run.root / "report/index.html", run("report"))[0].read_text(encoding="utf-8")
-    assert "&lt;b&gt;old" in page and "<b>old" not in page
     for command in ("diagnose", "summarize", "evaluate", "sensitivity"):
         assert "new drug" in invoke(*run.words(command)).stdout
 
@@ -171,10 +169,9 @@ def test_analyze_runs_it_all_by_either_door(tmp_path):
         same = analyze(frame, **names, entry="entry", **KEYWORDS, horizons=3, n_jobs=1)
     assert same.to_dict()["answer"] == result["answer"]
     same.save(tmp_path / "saved")
-    assert (
-        same.report(tmp_path / "page.html").exists()
-        and not succeed("status", "--run", tmp_path / "saved")["artifacts"][0]["remedy"]
-    )
+    assert not any(line["remedy"] for line in succeed("status", "--run", tmp_path / "saved")["artifacts"])
+    page = (tmp_path / "run/report/index.html").read_text(encoding="utf-8")
+    assert "&lt;b&gt;old" in page and "<b>old" not in page
 
 
 @pytest.mark.parametrize("is_discrete", [False, True])
