@@ -158,7 +158,7 @@ class _Fitter:
         scores, cohort = self._headline_scores, self.study.cohort
         parts = (scores.f[:, index], scores.rho[:, index], scores.rho_phi[:, index] / (self.scales[index] or 1))
         headline = EffectProblem.build(self.features, parts, cohort.unit_weight, self.folds, self.target.bounds)
-        return min([headline, *[own] * is_usable], key=lambda one: self._leveller.error(one, index))
+        return min(headline, own, key=lambda one: self._leveller.error(one, index)) if is_usable else headline
 
     @cached_property
     def _headline_scores(self) -> Scores:

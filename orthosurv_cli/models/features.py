@@ -38,3 +38,8 @@ def unnest(parameters: Parameters) -> dict[str, Parameters]:
 
 def sigmoid(value: np.ndarray) -> np.ndarray:
     return 1 / (1 + np.exp(-np.maximum(value, -60)))
+
+
+def bounded(x: np.ndarray) -> np.ndarray:
+    """Two outlying values must not multiply into a far larger one."""
+    return 2.5 * np.tanh(x / 2.5)

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from orthosurv_cli.models.features import Features
+from orthosurv_cli.models.features import Features, bounded
 
 _MOST_COLUMNS, _MOST_DETAILED = 100, 24  # of wide data, the most promising get a line, and the other shapes
 _QUANTILE_ROWS = 3000
@@ -29,7 +29,7 @@ def factor_values(factors: np.ndarray, x: np.ndarray) -> np.ndarray:
         own, shape, setting = int(factors[index, 0]), int(factors[index, 1]), float(factors[index, 2])
         if own != column:
             column, raw = own, np.ascontiguousarray(x[:, own])
-            line = 2.5 * np.tanh(raw / 2.5)  # two outlying values must not multiply into a far larger one
+            line = bounded(raw)
         match shape:
             case Shape.LINE | Shape.SQUARE:
                 values[index] = line if shape == Shape.LINE else line**2 / 2

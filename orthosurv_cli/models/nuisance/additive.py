@@ -10,7 +10,7 @@ trend of their own.
 
 import numpy as np
 
-from orthosurv_cli.models.features import Parameters, nest, unnest
+from orthosurv_cli.models.features import Parameters, bounded, nest, unnest
 from orthosurv_cli.models.nuisance.newton import Newton
 from orthosurv_cli.models.nuisance.problem import HazardProblem, arm_codes, moments
 from orthosurv_cli.models.nuisance.terms import list_terms
@@ -69,18 +69,13 @@ def _centred_codes(problem: HazardProblem) -> np.ndarray:
 
 
 def _basis(x: np.ndarray, splines: SplineBasis, pairs: np.ndarray) -> np.ndarray:
-    products = _bounded(x[:, pairs[:, 0]]) * _bounded(x[:, pairs[:, 1]])
+    products = bounded(x[:, pairs[:, 0]]) * bounded(x[:, pairs[:, 1]])
     return np.vstack([np.ones((1, len(x)), np.float32), x.T, splines.matrix(x).T, products.T]).T
-
-
-def _bounded(x: np.ndarray) -> np.ndarray:
-    """Two outlying values must not multiply into a far larger one."""
-    return 2.5 * np.tanh(x / 2.5)
 
 
 def _strong_pairs(problem: HazardProblem, solved: Newton, columns: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
     """[pair, 3]: two columns whose product the fit clearly lacks, and whether it is times treatment."""
-    x, group = _bounded(problem.features.x[:, columns]), problem.features.group[columns]
+    x, group = bounded(problem.features.x[:, columns]), problem.features.group[columns]
     trend, slopes = solved.trends(solved.theta)[0].astype(np.float32), solved.slopes(solved.theta)
     residual, curvature = trend @ slopes[0], trend**2 @ slopes[1]
     is_pair = group[:, None] < group

@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from orthosurv_cli.models.features import Features, sigmoid
+from orthosurv_cli.models.features import Features, bounded, sigmoid
 from orthosurv_cli.models.nuisance.problem import HazardProblem
 
 # The correction's prior variance, as a multiple of the logit's own, so that a trial is left alone. Far more than
@@ -39,7 +39,7 @@ class _Terms:
         """[term, row], standardised. A rare indicator stays small."""
         used, pairs = np.unique(self.pairs, return_inverse=True)
         raw, threshold = x.T[self.column[used]], self.threshold[used, None]
-        factors = np.where(np.isnan(threshold), 2.5 * np.tanh(raw / 2.5), 2 * (raw > threshold).astype(np.float32) - 1)
+        factors = np.where(np.isnan(threshold), bounded(raw), 2 * (raw > threshold).astype(np.float32) - 1)
         factors[used == 0] = 1
         first, second = pairs.reshape(-1, 2).T
         terms = factors[first] * factors[second]
