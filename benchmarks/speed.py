@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -21,10 +22,10 @@ _SAMPLE_SECONDS = 0.05
 _PAPER_HORIZONS = (0.0, 5.0, 10.0, 15.0)
 
 
-def timed(command: Sequence[str]) -> tuple[float, int]:
+def timed(command: Sequence[str], folder: Path | None = None) -> tuple[float, int]:
     """Seconds, and the largest sum of resident memory over the process and its children."""
     start, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))

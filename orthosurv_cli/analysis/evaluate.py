@@ -78,7 +78,7 @@ class Evaluator:
             )
             return Evaluation(pehe=pehe, targets=[scope])
         weighting = self._population(baseline, learners)
-        population = Learners(study, target, [weighting], threads=self._threads)
+        population = baseline.named([weighting])
         usable = self._usable_scores(population)
         checks = list(self._checks(effects, usable))
         heterogeneity = heterogeneity_tests(baseline, scores, list(usable), self._settings.seed)

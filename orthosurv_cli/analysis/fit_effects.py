@@ -75,13 +75,12 @@ class _Fitter:
     def __init__(
         self, study: Study, settings: EffectSettings, tables: Mapping[str, ScoreTable], workers: Workers
     ) -> None:
-        self.workers, threads = workers, workers.threads
+        self.workers = workers
         self.study, self.tables, self.target, self.recipe = study, tables, settings.target(study.data), settings.recipe
         self.names = list(parse_learners(settings.learner or ["auto"], self.target, study.ties))
-        self.baseline = Learners(study, self.target, ["DR"], threads=threads)
         self.scales = np.array([self.target.scale(horizon) for horizon in study.horizons])
-        self.folds, self.threads = study.folds, threads
-        self.clip = next((table.description.clip for table in tables.values()), None)
+        self.folds, clip = study.folds, next((table.description.clip for table in tables.values()), None)
+        self.baseline = Learners(study, self.target, ["DR"], clip=clip, threads=workers.threads)
         self.replaced = {name: np.zeros(len(self.scales), bool) for name in self.names}
         if not settings.preset and any(not self.is_direct(name) for name in self.names):
             study.require_cross_fitting(f"A second stage without {option('preset')}")
@@ -163,7 +162,7 @@ class _Fitter:
     @cached_property
     def _headline_scores(self) -> Scores:
         name = self.baseline.headline()
-        return Learners(self.study, self.target, [name], clip=self.clip, threads=self.threads).scores()[name]
+        return self.baseline.named([name]).scores()[name]
 
     def _steadied(
         self, name: str, f: np.ndarray, rho: np.ndarray, rho_phi: np.ndarray

@@ -26,7 +26,7 @@ def heterogeneity_tests(learners: Learners, scores: Scores, usable: list[float],
         if not target.given:
             scores = scores.reweighted(*[inverse_variance(variance)] * 2)
         elif (name := learners.choice.learner) != "DR":
-            scores = Learners(study, target, [name]).scores()[name]
+            scores = learners.named([name]).scores()[name]
         sticks = yardsticks(scores, study.cohort)
         features = Encoder.fit(covariates, tame=True).features(covariates)
         prognosis = learners.arm_plugins.mean(axis=0)[:, columns] / [target.scale(horizon) for horizon in usable]

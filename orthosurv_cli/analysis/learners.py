@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,15 @@ from orthosurv_cli.scores.target import CUSTOM_PREFIX, Target, available_learner
 from orthosurv_cli.scores.weighting import TREATMENT, FunctionWeighting, Weighting, named_weighting
 
 Result = TypeVar("Result")
+
+
+class _Implied(NamedTuple):
+    """What the nuisances say of every row before its outcome is seen. One pass over them gives it all."""
+
+    propensity: np.ndarray
+    points: np.ndarray
+    arm_plugins: np.ndarray
+    arm_variances: np.ndarray
 
 
 class Learners:
@@ -63,19 +72,14 @@ class Learners:
     def named(self, texts: Sequence[str]) -> "Learners":
         """Others, for the same target."""
         other = Learners(self.study, self.target, texts, clip=self.clip, horizons=self.horizons, threads=self._threads)
-        other.points = self.points
+        other._implied = self._implied
         return other
 
     def of_estimand(self, estimand: Estimand, name: str) -> "Learners":
         """One of them for another estimand, in the very population that it has here."""
         target, text = replace(self.target, estimand=estimand), self._asked.get(name, name)
         other = Learners(self.study, target, [text], clip=self.clip, horizons=self.horizons, threads=self._threads)
-        other.choice, other.variance, other.points, other.propensity = (
-            self.choice,
-            self.variance,
-            self.points,
-            self.propensity,
-        )
+        other.choice, other.variance = self.choice, self.variance
         return other
 
     def headline(self, asked: str = "auto") -> str:
@@ -88,20 +92,24 @@ class Learners:
 
     def chunks(self) -> Iterator[tuple[slice, dict[str, Scores]]]:
         """Each learner's scores [row, horizon] for consecutive chunks of rows."""
+        score = self.chunk_scorer()
+        return self.each_chunk(lambda rows, scorer: (rows, score(rows, scorer)))
+
+    def chunk_scorer(self) -> Callable[[slice, MeanScorer], dict[str, Scores]]:
+        """For `each_chunk`. What needs all rows is worked out here, beforehand."""
         learners = {name: self.resolved(name) for name in self.names}
         reweightings = {name: self._reweighting(name) for name in learners.values()}
 
-        def score(rows: slice, scorer: MeanScorer) -> tuple[slice, dict[str, Scores]]:
+        def score(rows: slice, scorer: MeanScorer) -> dict[str, Scores]:
             scores = {}
             for name, parts in reweightings.items():
-                weighting = self.weighting("DR" if parts else name)
-                columns = [scorer.scores(self.target, weighting, horizon) for horizon in self.horizons]
+                columns = [scorer.scores(self.target, self.weighting(name), horizon) for horizon in self.horizons]
                 scores[name] = Scores.join(columns, as_columns=True)
                 if parts:
                     scores[name] = scores[name].reweighted(*(part[rows] for part in parts))
-            return rows, {name: scores[learner] for name, learner in learners.items()}
+            return {name: scores[learner] for name, learner in learners.items()}
 
-        return self.each_chunk(score)
+        return score
 
     def scores(self) -> dict[str, Scores]:
         """Each learner's scores [row, horizon] for all rows at once."""
@@ -109,24 +117,38 @@ class Learners:
         return {name: Scores.join([chunk[name] for chunk in chunks]) for name in self.names}
 
     @cached_property
+    def _implied(self) -> _Implied:
+        estimand = self.target.estimand
+
+        def of_chunk(_: slice, scorer: MeanScorer) -> list[np.ndarray]:
+            columns = [
+                (scorer.point(time), scorer.arm_plugins(estimand, time), scorer.arm_variances(estimand, time))
+                for time in self.horizons
+            ]
+            return [scorer.propensity[..., None], *(np.stack(part, axis=-1) for part in zip(*columns, strict=True))]
+
+        propensity, *tables = (np.concatenate(part, axis=-2) for part in zip(*self.each_chunk(of_chunk), strict=True))
+        return _Implied(propensity[..., 0], *tables)
+
+    @property
     def arm_variances(self) -> np.ndarray:
         """[arm, row, horizon]: of one patient's outcome in that arm, as the nuisances imply it."""
-        return self.table(lambda scorer, horizon: scorer.arm_variances(self.target.estimand, horizon))
+        return self._implied.arm_variances
 
     @cached_property
     def variance(self) -> np.ndarray:
         """[row, horizon]: the DR score's, by the held-out nuisances. Of several arms, all count: they share weights."""
         return score_variance(self.arm_variances, self.points[TREATMENT], self.target.population_arms)
 
-    @cached_property
+    @property
     def propensity(self) -> np.ndarray:
         """[arm, row]: the one that the scores use."""
-        return np.concatenate(list(self.each_chunk(lambda _, scorer: scorer.propensity)), axis=1)
+        return self._implied.propensity
 
-    @cached_property
+    @property
     def arm_plugins(self) -> np.ndarray:
         """[arm, row, horizon]."""
-        return self.table(lambda scorer, horizon: scorer.arm_plugins(self.target.estimand, horizon))
+        return self._implied.arm_plugins
 
     def by_arm(self, horizon: float) -> tuple[np.ndarray, np.ndarray]:
         """[arm, row]: each arm's plug-in, and the variance of its DR score."""
@@ -135,12 +157,12 @@ class Learners:
 
     @cached_property
     def plugin(self) -> np.ndarray:
-        return self.table(lambda scorer, horizon: scorer.plugin(self.target, horizon))
+        return np.asarray(sum(self.target.contrast[arm] * self.arm_plugins[arm] for arm in self.target.arms))
 
-    @cached_property
+    @property
     def points(self) -> np.ndarray:
         """[kind, arm, row, horizon]: the held-out chances, as a weighting takes them."""
-        return self.table(lambda scorer, horizon: scorer.point(horizon))
+        return self._implied.points
 
     @cached_property
     def choice(self) -> Choice:
@@ -162,6 +184,8 @@ class Learners:
         return np.column_stack([weighting.evaluate(point)[0] for point in np.moveaxis(self.points, -1, 0)])
 
     def weighting(self, name: str) -> Weighting:
+        """The one to score with: DR's, for learners that are made from its scores."""
+        name = "DR" if name == "IV" or (name == "T" and self.target.given) else name
         return self._custom.get(name) or named_weighting(name, self.target.arm, len(self.target.design.arms))
 
     def _reweighting(self, name: str) -> tuple[np.ndarray, ...]:

@@ -15,6 +15,7 @@ from orthosurv_cli.base.thresholds import MANY_FLOORED
 from orthosurv_cli.results.fits import ScoreDescription, ScoresAtHorizon
 from orthosurv_cli.scores.efficiency import effective_size, has_collapsed
 from orthosurv_cli.scores.orthogonal import Scores
+from orthosurv_cli.scores.repeats import MeanScorer
 from orthosurv_cli.scores.target import Target
 
 COLUMNS = ("xi_s", "xi_g", "f", "rho", "phi", "rho_phi")
@@ -48,10 +49,17 @@ def score_rows(
     target = settings.target(study.data)
     learners = Learners(study, target, settings.learner or ["auto"], clip=settings.clip, threads=threads)
     tallies = {name: _Tally(study) for name in learners.names}
+    score, weightings = learners.chunk_scorer(), [learners.weighting(learners.resolved(name)) for name in tallies]
+
+    def scored(rows: slice, scorer: MeanScorer) -> tuple[slice, dict[str, Scores], list[np.ndarray]]:
+        xis = [np.stack([scorer.xi(own, time) for time in study.horizons], axis=-1) for own in weightings]
+        return rows, score(rows, scorer), xis
+
     with progress("Scoring rows", len(study.cohort)) as advance:
-        for rows, chunk in learners.chunks():
-            for name, scores in chunk.items():
-                receive(name, rows, {key: getattr(scores, key) for key in COLUMNS})
+        for rows, chunk, xis in learners.each_chunk(scored):
+            for (name, scores), xi in zip(chunk.items(), xis, strict=True):
+                columns = *xi, scores.f, scores.rho, scores.phi, scores.rho_phi
+                receive(name, rows, dict(zip(COLUMNS, columns, strict=True)))
                 tallies[name].add(rows, scores)
             advance(rows.stop - rows.start)
     descriptions = []

@@ -149,7 +149,7 @@ class _OfTarget:
         cohort, learners, horizon = scores.cohort, self._learners, scores.horizon
         deltas = sorted({*_DELTAS, *self._settings.delta} - {1})
         censored = int(np.sum((cohort.treatment == arm) & ~cohort.event & (cohort.time < horizon)))
-        weighting = learners.weighting("DR" if (name := learners.resolved(scores.learner)) == "IV" else name)
+        weighting = learners.weighting(learners.resolved(scores.learner))
         f_w = scores.f * inverse_propensity(learners.propensity, cohort.treatment, weighting, self._settings.floor)[0]
 
         def moved(rows: slice, scorer: MeanScorer) -> np.ndarray:

@@ -19,6 +19,7 @@ from orthosurv_cli.inference.overlap import chances
 from orthosurv_cli.inference.overlap.supported_horizon import follow_up_table
 from orthosurv_cli.inference.populations import population
 from orthosurv_cli.results.summary import ArmCurve, Curves
+from orthosurv_cli.scores.repeats import MeanScorer
 from orthosurv_cli.scores.target import AMONG_ARM, OVERLAP
 from orthosurv_cli.scores.weighting import FOLLOWED, TREATMENT, named_weighting
 
@@ -39,16 +40,18 @@ def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed
     elif not learners.target.given and np.ptp(chance) > 0:
         is_asked = first == OVERLAP or ("T" in first.split("+") and target.arm is None)
         names.insert(0 if is_asked else 1, "T" if target.arm is None else OVERLAP)
-    scores = {name: np.empty((4, len(cohort), len(times))) for name in names}
-    uncensored, variances = np.empty((len(cohort), len(times))), np.empty((3, len(times), len(cohort)), np.float32)
-    for rows, scorer in study.scorers(learners.clip):
+    # Each time's rows lie together, since every sum runs over them.
+    scores = {name: np.empty((4, len(times), len(cohort))) for name in names}
+    uncensored, variances = np.empty((len(times), len(cohort))), np.empty((3, len(times), len(cohort)), np.float32)
+
+    def fill(rows: slice, scorer: MeanScorer) -> None:
         for name, parts in scores.items():
-            parts[:, rows] = curve_scores(scorer, cohort.treatment[rows], target, name, times)
-        variances[..., rows] = curve_variances(scorer, target, times).transpose(0, 2, 1)
-        uncensored[rows] = np.column_stack(
-            [scorer.point(time)[FOLLOWED, target.whole.arms].min(axis=0) for time in times]
-        )
-    is_thin = [chances.is_low(own, cohort.unit_weight) for own in uncensored.T]
+            parts[..., rows] = curve_scores(scorer, cohort.treatment[rows], target, name, times)
+        variances[..., rows] = curve_variances(scorer, target, times)
+        uncensored[:, rows] = [scorer.point(time)[FOLLOWED, target.whole.arms].min(axis=0) for time in times]
+
+    list(learners.each_chunk(fill))
+    is_thin = [chances.is_low(own, cohort.unit_weight) for own in uncensored]
     thin_times = times[np.logical_and.accumulate(is_thin[::-1])[::-1]].tolist()
     counts, curves = follow_up_table(cohort, list(times), target), []
     for name, parts in scores.items():

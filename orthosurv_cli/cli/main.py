@@ -12,6 +12,7 @@ import click
 from orthosurv_cli import __version__
 from orthosurv_cli.base.errors import OrthosurvError, did_you_mean
 from orthosurv_cli.base.feedback import printable
+from orthosurv_cli.base.memory import reuse_freed_memory
 from orthosurv_cli.base.threads import SINGLE_THREADED
 from orthosurv_cli.cli.interruption import interruptible, was_interrupted
 
@@ -118,6 +119,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    reuse_freed_memory()
     gc.set_threshold(50_000)  # imports make many objects and no garbage
     with interruptible():
         try:

@@ -1,5 +1,7 @@
 """One covariate as a few columns, for regressions that need no tuning."""
 
+from itertools import accumulate
+
 import numpy as np
 import pandas as pd
 
@@ -15,9 +17,15 @@ def basis_of(values: pd.Series) -> np.ndarray:
         counts = values.value_counts(sort=False).nlargest(_MOST_LEVELS)
         columns = [(values == level).to_numpy(float) for level in counts.index[counts >= FEW_UNITS]]
     else:
-        rank = (2 * values.rank(pct=True) - 1).fillna(0).to_numpy()
-        columns = [rank**power for power in range(1, min(_DEGREE, values.nunique() - 1) + 1)]
+        is_known, rank = values.notna().to_numpy(), np.zeros(len(values))
+        _, codes, ties = np.unique(values.to_numpy(float)[is_known], return_inverse=True, return_counts=True)
+        rank[is_known] = ((2 * np.cumsum(ties) - ties + 1) / len(codes) - 1)[codes]
+        columns = list(accumulate([rank] * min(_DEGREE, len(ties) - 1), np.multiply))
     columns.append(values.isna().to_numpy(float))
     # A column that singles out a few rows would only fit their noise.
-    columns = [column for column in columns if np.sum(column != np.median(column)) >= FEW_UNITS]
+    columns = [column for column in columns if _varies(column[:1000]) or _varies(column)]
     return np.array(columns).reshape(len(columns), len(values)).T
+
+
+def _varies(column: np.ndarray) -> bool:
+    return bool(np.sum(column != np.median(column)) >= FEW_UNITS)

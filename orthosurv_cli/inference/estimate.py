@@ -1,6 +1,7 @@
 """The one routine that turns scores into an estimate, its influence values, a standard error and an interval."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -23,10 +24,10 @@ class Estimate:
     influence: np.ndarray  # [unit, column]
     units: np.ndarray  # [column]: how many equally weighted units would carry as much; one more than t's freedom
 
-    @property
+    @cached_property
     def std_error(self) -> np.ndarray:
         """NaN where there are under two effective units, or where the scores do not vary."""
-        spread = np.sqrt(np.sum(self.influence**2, axis=0))
+        spread = np.sqrt(np.einsum("uc,uc->c", self.influence, self.influence))
         return np.where((spread > 0) & (self.units >= 2 - 1e-9), spread, np.nan)
 
     @property
@@ -94,12 +95,16 @@ def weighted_average(
     """
     rows = len(rho_phi)
     row_weight = np.ones((rows, 1)) if weight is None else weight[:, None]
-    rho, rho_phi = np.broadcast_arrays(rho.reshape(rows, -1), rho_phi.reshape(rows, -1))
-    mass, total = unit_totals(row_weight * rho, cluster), unit_totals(row_weight * rho_phi, cluster)
+    share, total = (
+        unit_totals(np.multiply(row_weight, part.reshape(rows, -1), order="F"), cluster) for part in (rho, rho_phi)
+    )
     # ρ is signed, so a sample's sum can fail to be positive. The ratio then means nothing.
-    denominator = np.where(mass.sum(axis=0) > 0, mass.sum(axis=0), np.nan)
-    share, total = mass / denominator, total / denominator
+    mass = share.sum(axis=0)
+    denominator = np.where(mass > 0, mass, np.nan)
+    share, total = share / denominator, total / denominator
     estimate = total.sum(axis=0)
-    influence = (total - share * estimate) / np.sqrt(1 - np.clip(share, 0, 0.75))
-    is_rounding = np.abs(influence).max(axis=0) <= _ROUNDING * np.abs(total).max(axis=0)
-    return Estimate(estimate, np.where(is_rounding, 0.0, influence), np.nan_to_num(1 / np.sum(share**2, axis=0)))
+    influence = total - np.multiply(share, estimate, order="F")
+    influence /= np.sqrt(1 - np.clip(share, 0, 0.75))
+    influence[:, np.abs(influence).max(axis=0) <= _ROUNDING * np.abs(total).max(axis=0)] = 0
+    units = np.nan_to_num(1 / np.einsum("uc,uc->c", share, share))
+    return Estimate(estimate, influence, units * np.ones(len(estimate)))

@@ -44,9 +44,9 @@ def group_by(values: pd.Series, weight: np.ndarray, count: int) -> Groups:
         labels = [str(values.cat.categories[code]) for code in used]
     else:
         known = values.to_numpy(float)[is_known]
-        distinct, known_codes = np.unique(known, return_inverse=True)
+        distinct = np.unique(known)
         if len(distinct) <= max(count, _FEW_VALUES):
-            labels = [number(value) for value in distinct]
+            labels, known_codes = [number(value) for value in distinct], np.searchsorted(distinct, known)
         else:
             edges = (-np.inf, *_cuts(known, distinct, weight[is_known], count), np.inf)
             known_codes = np.searchsorted(edges, known) - 1
@@ -62,11 +62,13 @@ def group_by(values: pd.Series, weight: np.ndarray, count: int) -> Groups:
 
 def quantile_bins(values: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
     """Codes from 0, in increasing order of value, with none unused."""
-    return np.unique(np.searchsorted(_quantiles(values, weight, count), values), return_inverse=True)[1]
+    codes = np.searchsorted(_quantiles(values, weight, count), values)
+    return np.asarray((np.cumsum(np.bincount(codes) > 0) - 1)[codes])
 
 
 def _quantiles(values: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
-    return np.unique(np.quantile(values, np.arange(1, count) / count, weights=weight, method="inverted_cdf"))
+    weights = weight if np.ptp(weight) else None  # equal ones need no sorting
+    return np.unique(np.quantile(values, np.arange(1, count) / count, weights=weights, method="inverted_cdf"))
 
 
 def _cuts(values: np.ndarray, distinct: np.ndarray, weight: np.ndarray, count: int) -> list[float]:

@@ -41,6 +41,8 @@ class Column:
         if self.role == "level":
             return (values == self.level).to_numpy(float)
         numbers = values.to_numpy(float)
+        if len(self.knots) == 2 and self.knots == self.scores:
+            return numbers.clip(*self.knots)
         return np.interp(numbers, self.knots, self.scores) if self.knots else numbers
 
 
@@ -125,4 +127,4 @@ def _value_columns(name: str, values: np.ndarray, tame: bool) -> list[Column]:
 
 def _is_long_tailed(values: np.ndarray) -> bool:
     scaled = values / np.abs(values).max()
-    return bool(np.mean(((scaled - scaled.mean()) / scaled.std()) ** 4) > _SKEWED_KURTOSIS)
+    return bool(np.mean(np.square(((scaled - scaled.mean()) / scaled.std()) ** 2)) > _SKEWED_KURTOSIS)

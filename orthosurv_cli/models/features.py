@@ -14,7 +14,7 @@ class Features:
     group: np.ndarray  # [column]: the levels of one covariate share a number
     is_continuous: np.ndarray  # [column]
 
-    def __getitem__(self, rows: np.ndarray) -> "Features":
+    def __getitem__(self, rows: np.ndarray | slice) -> "Features":
         return Features(self.x[rows], self.group, self.is_continuous)
 
 

@@ -8,6 +8,7 @@ from orthosurv_cli.models.features import Parameters
 
 _LEVELS = np.array([0.005, 0.05, 0.15, 0.26, 0.38, 0.5, 0.62, 0.74, 0.85, 0.95, 0.995])
 _SAMPLE_ROWS = 5000
+_CHUNK_ROWS = 8192  # their ramps stay in cache
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,10 @@ class SplineBasis:
         result = np.empty((len(self.source), len(x)), np.float32)
         for column in np.unique(self.source):
             own = np.flatnonzero(self.source == column)
-            result[own] = self.values[own].astype(np.float32) @ _hats(x[:, column], self.knots[own[0]])
+            rises, values = np.diff(self.values[own], prepend=0).astype(np.float32), x[:, column].astype(np.float32)
+            for start in range(0, len(x), _CHUNK_ROWS):
+                rows = slice(start, start + _CHUNK_ROWS)
+                result[own, rows] = rises @ _ramps(values[rows], self.knots[own[0]])
         return result.T
 
     def parameters(self) -> Parameters:
@@ -45,11 +49,13 @@ class SplineBasis:
         return cls(*(parameters[name] for name in ("source", "knots", "values", "scale")))
 
 
-def _hats(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """[knot, row]: each knot's weight in linear interpolation. Repeats of the last knot get none."""
-    distinct = np.unique(knots)
-    position = np.interp(values, distinct, np.arange(len(distinct))).astype(np.float32)
-    return np.maximum(1 - np.abs(position - np.arange(len(knots), dtype=np.float32)[:, None]), 0)
+def _ramps(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """[knot, row]: the share of the way to each knot from the one before. The first is 1, and repeats get 0."""
+    widths, ramps = np.diff(knots), np.empty((len(knots), len(values)), np.float32)
+    ramps[0] = 1
+    np.subtract(values, knots[:-1, None].astype(values.dtype), out=ramps[1:])
+    ramps[1:] *= ((widths > 0) / np.maximum(widths, 1e-20)).astype(np.float32)[:, None]
+    return ramps.clip(0, 1, out=ramps)
 
 
 def _smooth_shapes(values: np.ndarray, size: int) -> list[tuple[np.ndarray, np.ndarray, float]]:
@@ -58,7 +64,7 @@ def _smooth_shapes(values: np.ndarray, size: int) -> list[tuple[np.ndarray, np.n
     count = len(knots)
     if count < 3:
         return []
-    hats = _hats(values, knots).astype(float)
+    hats = -np.diff(_ramps(values, knots).astype(float), axis=0, append=0)  # each knot's weight in interpolation
     gram = hats @ hats.T / len(values)
     line = np.column_stack([np.ones(count), knots])
     walk = np.tril(np.ones((count, count)))

@@ -13,6 +13,7 @@ from typing import Any
 
 from orthosurv_cli.base.doors import Door, through
 from orthosurv_cli.base.errors import OrthosurvError
+from orthosurv_cli.base.memory import reuse_freed_memory
 
 
 def call(function: str, arguments: tuple[Any, ...]) -> Any:
@@ -30,6 +31,7 @@ def _answer(door: Door, function: str, arguments: tuple[Any, ...]) -> Any:
 
 
 def serve(library: str) -> None:
+    reuse_freed_memory()
     # Whatever a model prints or reads must not touch the pipes.
     incoming, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -81,10 +81,13 @@ class Chances:
     def _noise(self) -> np.ndarray:
         """[arm, step, row]: the variance of a step's part of S·ξ."""
         hazard, pieces = self.events.hazard, ~self._grid.is_atom
-        spread, a = hazard * (1 - hazard), self._rate[:, pieces]
-        spread[:, pieces] = a * np.exp(-2 * a)
-        if self.entry_hazard is None:
-            spread[:, pieces] *= exprel(a + integrated(self.censoring_hazard[:, pieces]))
+        spread, own = hazard * (1 - hazard), hazard[:, pieces]
+        in_pieces = self._rate[:, pieces] * (1 - own) ** 2
+        if self.entry_hazard is None:  # the mean of e^((a + b)v) over the piece
+            leaving = self.censoring_hazard[:, pieces]
+            growth = (own + leaving * (1 - own)) / ((1 - own) * (1 - leaving))
+            in_pieces *= np.divide(growth, np.log1p(growth), out=np.ones_like(growth), where=growth != 0)
+        spread[:, pieces] = in_pieces
         return np.asarray(spread * self._inflation)
 
     @cached_property

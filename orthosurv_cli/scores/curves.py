@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -72,10 +73,30 @@ def at_own_arm(values: np.ndarray, arm: np.ndarray) -> np.ndarray:
     return own
 
 
+@dataclass(frozen=True)
+class Course:
+    """One hazard [step, row], with what follows from it. Martingales share these."""
+
+    hazard: np.ndarray
+    is_atom: np.ndarray
+
+    @cached_property
+    def curve(self) -> np.ndarray:
+        return curve(self.hazard)
+
+    @cached_property
+    def piece_rates(self) -> np.ndarray:
+        return integrated(self.hazard[~self.is_atom])
+
+
 def curve(hazard: np.ndarray) -> np.ndarray:
     """[..., step + 1, row]: entry k is the probability of surviving the first k steps."""
-    ones = np.ones_like(hazard, shape=(*hazard.shape[:-2], 1, hazard.shape[-1]))
-    return np.concatenate([ones, np.cumprod(1 - hazard, axis=-2)], axis=-2)
+    survived = np.empty((*hazard.shape[:-2], hazard.shape[-2] + 1, hazard.shape[-1]), hazard.dtype)
+    survived[..., 0, :] = 1
+    np.subtract(1, hazard, out=survived[..., 1:, :])
+    for step in range(1, hazard.shape[-2]):  # several times quicker than np.cumprod across rows
+        survived[..., step + 1, :] *= survived[..., step, :]
+    return survived
 
 
 def onward(hazard: np.ndarray) -> np.ndarray:

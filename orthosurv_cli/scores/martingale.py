@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from orthosurv_cli.scores.curves import TINY, curve, exprel, integrated, mean_remainder, onward, remaining_time
+from orthosurv_cli.scores.curves import TINY, Course, curve, exprel, mean_remainder, onward, remaining_time
 from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.observations import Process
 from orthosurv_cli.scores.risk_set import RiskSet
@@ -20,11 +20,10 @@ class Martingale(ABC):
     _increments: np.ndarray  # each step's ∫ dM/(S·G), times S at its end and G at its start
     _denominators: np.ndarray  # that G, floored
 
-    def __init__(self, grid: Grid, process: Process, own: np.ndarray) -> None:
-        self._grid, self._own = grid, own
+    def __init__(self, grid: Grid, process: Process, own: Course) -> None:
+        self._grid, self._own, self._own_rate = grid, own.hazard, own.piece_rates
         self._exposure, self._jumps = process.exposure(len(grid)), process.jumps(len(grid))
         self._pieces = np.flatnonzero(~grid.is_atom)
-        self._own_rate = integrated(own[self._pieces])
 
     def xi(self, steps: int) -> np.ndarray:
         """ξ itself over the first `steps`, for the reader: no score divides by S like this."""
@@ -81,26 +80,31 @@ class FollowedFromStart(Martingale):
         self,
         grid: Grid,
         process: Process,
-        own: np.ndarray,
-        rival: np.ndarray,
+        own: Course,
+        rival: Course,
         *,
         rival_goes_first: bool,
         floor: float | None,
     ) -> None:
         super().__init__(grid, process, own)
-        self._rival, self._floor = rival, floor
+        self._rival, self._floor = rival.hazard, floor
         steps = np.arange(len(grid))
         # How many of the rival's steps a subject has survived when a step's risk begins, and ends.
         self._rival_entry = steps + (grid.is_atom & rival_goes_first)
         self._rival_exit = np.where(grid.is_atom, self._rival_entry, steps + 1)
-        self._rival_curve = curve(rival)
+        self._rival_curve = rival.curve
         floored, pieces = np.maximum(self._rival_curve, floor or TINY), self._pieces
         self._denominators = floored[self._rival_entry]
-        self._rival_rate = integrated(rival[pieces]) if floor is None else np.log(floored[pieces] / floored[pieces + 1])
-        self._increments = self._jumps - self._exposure * own
+        self._rival_rate, self._is_low = rival.piece_rates, rival.curve.min(axis=0) < (floor or 0)
+        if self._is_low.any():
+            self._rival_rate, low = self._rival_rate.copy(), floored[:, self._is_low]
+            self._rival_rate[:, self._is_low] = np.log(low[pieces] / low[pieces + 1])
+        self._increments = self._jumps - self._exposure * self._own
         self._increments[pieces] = self._piece_increments()
 
     def is_floored(self, steps: int) -> np.ndarray:
+        if not self._is_low.any():
+            return self._is_low
         is_low = self._rival_curve[self._rival_exit[:steps]] < (self._floor or 0)
         return np.asarray(np.any(is_low & (self._exposure[:steps] > 0), axis=0))
 
@@ -113,14 +117,16 @@ class FollowedFromStart(Martingale):
 
     def _piece_increments(self) -> np.ndarray:
         a, b, u = self._own_rate, self._rival_rate, self._exposure[self._pieces]
-        jump = self._jumps[self._pieces] * np.exp((a + b) * u)
-        return np.exp(-a) * (jump - a * u * exprel((a + b) * u))
+        power = (a + b) * u
+        mean_growth = exprel(power)
+        jump = self._jumps[self._pieces] * (1 + power * mean_growth)
+        return np.asarray((1 - self._own[self._pieces]) * (jump - a * u * mean_growth))
 
     def _piece_areas(self) -> np.ndarray:
         """∫ dM(v) e^(bv) R(v), where R(v) = (1 − e^(−a(1−v)))/a is the time yet to be lived in the piece."""
         a, b, u = self._own_rate, self._rival_rate, self._exposure[self._pieces]
         jump = self._jumps[self._pieces] * np.exp(b * u) * (1 - u) * exprel(-a * (1 - u))
-        compensator = u * (exprel(b * u) - np.exp(-a) * exprel((a + b) * u))
+        compensator = u * (exprel(b * u) - (1 - self._own[self._pieces]) * exprel((a + b) * u))
         return np.asarray(jump - compensator)
 
     def _piece_exits(self) -> tuple[np.ndarray, np.ndarray]:
@@ -136,10 +142,10 @@ class EnteredLate(Martingale):
     in any estimand follows from its derivative in that rate.
     """
 
-    def __init__(self, grid: Grid, process: Process, own: np.ndarray, at_risk: RiskSet, floor: float) -> None:
+    def __init__(self, grid: Grid, process: Process, own: Course, at_risk: RiskSet, floor: float) -> None:
         super().__init__(grid, process, own)
         pieces, a, k = self._pieces, self._own_rate, at_risk.slopes[self._pieces]
-        followed = at_risk.tilted_exposure() / np.maximum(curve(own)[:-1], TINY)
+        followed = at_risk.tilted_exposure() / np.maximum(own.curve[:-1], TINY)
         least = floor * np.where(
             grid.is_atom[:, None], 1, exprel(np.minimum(at_risk.slopes, 0))
         )  # on the weight's scale
@@ -148,8 +154,8 @@ class EnteredLate(Martingale):
         at_entry = np.exp(k * process.missed_shares(len(grid))[pieces])
         self._exit_weights = self._jumps[pieces] * at_entry * np.exp(k * length)
         self._errors = self._exit_weights - a * at_entry * length * exprel(k * length)
-        self._increments = self._jumps - self._exposure * own
-        self._increments[pieces] = np.exp(-a) * self._errors
+        self._increments = self._jumps - self._exposure * self._own
+        self._increments[pieces] = (1 - self._own[pieces]) * self._errors
 
     def is_floored(self, steps: int) -> np.ndarray:
         return np.asarray(np.any(self._is_low[:steps] & (self._exposure[:steps] > 0), axis=0))

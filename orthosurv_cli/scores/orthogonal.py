@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from orthosurv_cli.scores.chances import Chances
-from orthosurv_cli.scores.curves import TINY, EventLaw, Nuisances, at_own_arm
+from orthosurv_cli.scores.curves import TINY, Course, EventLaw, Nuisances, at_own_arm
 from orthosurv_cli.scores.estimands import Estimand
 from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.martingale import EnteredLate, FollowedFromStart, Martingale
@@ -23,8 +23,6 @@ DEFAULT_CLIP = 0.01
 class Scores:
     """Per-row parts of the loss Σ [ρ g² − 2 ρφ g] / Σ f. Each is [row], or [row, horizon]."""
 
-    xi_s: np.ndarray
-    xi_g: np.ndarray
     f: np.ndarray
     rho: np.ndarray
     rho_phi: np.ndarray
@@ -62,7 +60,7 @@ class Scorer:
         used = nuisances.propensity if nuisances.balanced is None else nuisances.balanced
         self.propensity = np.clip(used.astype(float), TINY, 1 - TINY)
         self._martingales: dict[tuple[str, bool], Martingale] = {}
-        self._terms: dict[tuple[float, str, bool], tuple[np.ndarray, ...]] = {}
+        self._terms: dict[tuple[float, str, bool], np.ndarray] = {}
         self._residuals: dict[tuple[Estimand, float, bool], np.ndarray] = {}
         self._values: dict[tuple[Estimand, int, float], np.ndarray] = {}
 
@@ -79,22 +77,29 @@ class Scorer:
         event_scale = w / own(point[FOLLOWED]) if holds_c else w
         censoring_scale = w / own(point[SURVIVING]) if holds_s else w
 
-        xi_s, event_before, event_floored = self._sums(horizon, "event", holds_c or holds_e)
         rho = f + np.sum(gradient[TREATMENT] * (self._in_arm - self.propensity), axis=0)
-        rho -= own(gradient[SURVIVING]) * event_scale * event_before
+        if (slope_s := own(gradient[SURVIVING])).any():
+            rho -= slope_s * event_scale * self._curve_times_xi(horizon, "event", holds_c or holds_e)
         sign = target.contrast[self.observed.treatment]
+        event_floored = self._martingale("event", holds_c or holds_e).is_floored(self.grid.steps_through(horizon))
         floored = (sign != 0) & (propensity_floored | event_floored)
-        if self.observed.entry is None:
-            xi_g, censoring_before, censoring_floored = self._sums(horizon, "censoring", holds_s)
-            rho -= (slope_g := own(gradient[FOLLOWED])) * censoring_scale * censoring_before
+        if self.observed.entry is None and (slope_g := own(gradient[FOLLOWED])).any():
+            rho -= slope_g * censoring_scale * self._curve_times_xi(horizon, "censoring", holds_s)
+            censoring_floored = self._martingale("censoring", holds_s).is_floored(self.grid.steps_before(horizon))
             floored |= (slope_g != 0) & censoring_floored
-        else:
-            xi_g = np.full_like(f, np.nan)
-            if holds_e:
-                rho += own(gradient[AT_RISK]) * w * self._error_in_harmonic_mean(own(point[AT_RISK]), horizon)
+        elif self.observed.entry is not None and holds_e:
+            rho += own(gradient[AT_RISK]) * w * self._error_in_harmonic_mean(own(point[AT_RISK]), horizon)
         correction = -f * event_scale * self._residual(target.estimand, horizon, holds_c or holds_e)
         plugin = self.plugin(target, horizon)
-        return Scores(xi_s, xi_g, f, rho, rho * plugin + sign * correction, plugin, floored, correction)
+        return Scores(f, rho, rho * plugin + sign * correction, plugin, floored, correction)
+
+    def xi(self, weighting: Weighting, horizon: float) -> np.ndarray:
+        """[2, row]: ξS and ξG, with the floors that this weighting leaves. With delayed entry there is no ξG."""
+        xi_s = self._martingale("event", bool(weighting.cancels & {*"CE"})).xi(self.grid.steps_through(horizon))
+        if self.observed.entry is not None:
+            return np.stack([xi_s, np.full_like(xi_s, np.nan)])
+        censorings = self._martingale("censoring", "S" in weighting.cancels)
+        return np.stack([xi_s, censorings.xi(self.grid.steps_before(horizon))])
 
     def point(self, horizon: float) -> np.ndarray:
         return self.chances.point(horizon)
@@ -125,6 +130,11 @@ class Scorer:
         law = self.chances.events
         return EventLaw(self._own(law.hazard), None if law.competing is None else self._own(law.competing))
 
+    @cached_property
+    def _own_courses(self) -> tuple[Course, Course]:
+        event, censoring = self._own_law.hazard, self._own(self.chances.censoring_hazard)
+        return Course(event, self.grid.is_atom), Course(censoring, self.grid.is_atom)
+
     def _value(self, estimand: Estimand, arm: int, horizon: float) -> np.ndarray:
         if (key := (estimand, arm, horizon)) not in self._values:
             self._values[key] = estimand.value(self.grid, self.chances.events[arm], horizon)
@@ -133,9 +143,9 @@ class Scorer:
     def _martingale(self, process: str, cancelled: bool) -> Martingale:
         if (key := (process, cancelled)) in self._martingales:
             return self._martingales[key]
-        event, censoring = self._own_law.hazard, self._own(self.chances.censoring_hazard)
+        event, censoring = self._own_courses
         if (entry := self.chances.entry_hazard) is not None:
-            at_risk = RiskSet(self.grid, event, censoring, self._own(entry))
+            at_risk = RiskSet(self.grid, event.hazard, censoring.hazard, self._own(entry))
             floor = 0.0 if cancelled else self.clip
             self._martingales[key] = EnteredLate(self.grid, self.observed.event, event, at_risk, floor)
         else:
@@ -149,16 +159,11 @@ class Scorer:
             )
         return self._martingales[key]
 
-    def _sums(self, horizon: float, process: str, cancelled: bool) -> tuple[np.ndarray, ...]:
-        """ξ, its product with the curve before the horizon, and the rows floored."""
+    def _curve_times_xi(self, horizon: float, process: str, cancelled: bool) -> np.ndarray:
+        """Just before the horizon."""
         if (key := (horizon, process, cancelled)) not in self._terms:
-            martingale, before = self._martingale(process, cancelled), self.grid.steps_before(horizon)
-            steps = self.grid.steps_through(horizon) if process == "event" else before
-            self._terms[key] = (
-                martingale.xi(steps),
-                martingale.times_curve(before, before),
-                martingale.is_floored(steps),
-            )
+            before = self.grid.steps_before(horizon)
+            self._terms[key] = self._martingale(process, cancelled).times_curve(before, before)
         return self._terms[key]
 
     def _residual(self, estimand: Estimand, horizon: float, cancelled: bool) -> np.ndarray:

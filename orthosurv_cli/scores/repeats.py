@@ -22,11 +22,11 @@ class MeanScorer:
         each = [one.scores(target, weighting, horizon) for one in self.repeats]
         return Scores(*(_mean(getattr(scores, part.name) for scores in each) for part in fields(Scores)))
 
+    def xi(self, weighting: Weighting, horizon: float) -> np.ndarray:
+        return _mean(one.xi(weighting, horizon) for one in self.repeats)
+
     def point(self, horizon: float) -> np.ndarray:
         return _mean(one.point(horizon) for one in self.repeats)
-
-    def plugin(self, target: Target, horizon: float) -> np.ndarray:
-        return _mean(one.plugin(target, horizon) for one in self.repeats)
 
     def arm_plugins(self, estimand: Estimand, horizon: float) -> np.ndarray:
         return _mean(one.arm_plugins(estimand, horizon) for one in self.repeats)

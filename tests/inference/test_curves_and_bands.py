@@ -63,7 +63,7 @@ def uncensored_trial(rng, rows, times, noise=0.0):
     control, treated = (truth + 2 * (treatment == arm)[:, None] * residual for arm in (0, 1))
     cohort = Cohort(pd.DataFrame(index=range(rows)), treatment, time, np.ones(rows, bool))
     bands = adjusted_curves(
-        np.array([np.ones_like(control), control, treated, treated - control]),
+        np.array([np.ones_like(control), control, treated, treated - control]).swapaxes(1, 2),
         np.zeros((3, len(times))),
         times,
         cohort,

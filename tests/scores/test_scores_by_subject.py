@@ -12,6 +12,7 @@ from scores.finite_population import GRIDS, Cell, score
 
 from orthosurv_cli.scores.curves import censoring_from_exit
 from orthosurv_cli.scores.target import Target
+from orthosurv_cli.scores.weighting import named_weighting
 
 each_estimand = pytest.mark.parametrize("estimand", ["survival", "rmst"])
 
@@ -35,8 +36,9 @@ def test_closed_forms_equal_sums_and_numerical_integrals(grid, ties):
             scores = score(scorer, learner, horizon, estimand, arm)
             expected = [subject.scores(learner, estimand, arm, horizon) for subject in subjects]
             np.testing.assert_allclose(table(scores)[rows], expected, rtol=1e-9, atol=1e-12)
-    np.testing.assert_allclose(scores.xi_s[rows], [subject.xi_s(horizon) for subject in subjects], atol=1e-10)
-    np.testing.assert_allclose(scores.xi_g[rows], [subject.xi_g(horizon) for subject in subjects], atol=1e-10)
+    xi_s, xi_g = scorer.xi(named_weighting(learner), horizon)
+    np.testing.assert_allclose(xi_s[rows], [subject.xi_s(horizon) for subject in subjects], atol=1e-10)
+    np.testing.assert_allclose(xi_g[rows], [subject.xi_g(horizon) for subject in subjects], atol=1e-10)
 
 
 @pytest.mark.parametrize("grid", GRIDS)
@@ -126,7 +128,9 @@ def test_hazards_and_propensities_of_0_and_1_give_finite_scores(data, grid, ties
         assert np.isfinite(scorer.arm_variances(Target.of(estimand).estimand, horizon)).all()
         for learner in METHOD_2_LEARNERS if ties == "method2" else LEARNERS:
             scores = score(scorer, learner, horizon, estimand)
-            assert np.isfinite([scores.xi_s, scores.xi_g, scores.f, scores.rho, scores.rho_phi]).all()
+            assert np.isfinite(
+                [*scorer.xi(named_weighting(learner), horizon), scores.f, scores.rho, scores.rho_phi]
+            ).all()
 
 
 @each_estimand

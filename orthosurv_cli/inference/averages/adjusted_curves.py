@@ -24,7 +24,7 @@ _LEAST_COUNT = 5  # events so far, and patients at risk: with fewer a normal ban
 def curve_scores(
     scorer: MeanScorer, treatment: np.ndarray, target: Target, learner: str, times: np.ndarray
 ) -> np.ndarray:
-    """[4, row, time]: ρ, then ρφ for the curve under control, for the curve under treatment and for the target.
+    """[4, time, row]: ρ, then ρφ for the curve under control, for the curve under treatment and for the target.
 
     The learner has weights that do not change with time, so that a curve has one population.
     """
@@ -35,18 +35,18 @@ def curve_scores(
         arms = arm_numerators(both.rho, both.correction, scorer.arm_plugins(curves.estimand, time), treatment)
         own = both if target == curves else scorer.scores(target, weighting, time)
         columns.append([both.rho, *arms[curves.arms], own.rho_phi])
-    return np.array(columns).transpose(1, 2, 0)
+    return np.array(columns).swapaxes(0, 1)
 
 
 def curve_variances(scorer: MeanScorer, target: Target, times: np.ndarray) -> np.ndarray:
-    """[3, row, time]: those of the same three DR scores, as the nuisances imply them."""
+    """[3, time, row]: those of the same three DR scores, as the nuisances imply them."""
     columns = []
     for time in times:
         arms = scorer.arm_variances(target.estimand.curve, time)
         own = scorer.arm_variances(target.estimand, time) if target.estimand.is_area else arms
         each = [*((arms, [arm]) for arm in target.whole.arms), (own, target.arms)]
         columns.append([score_variance(variances, scorer.propensity, one) for variances, one in each])
-    return np.array(columns).transpose(1, 2, 0)
+    return np.array(columns).swapaxes(0, 1)
 
 
 def curve_targets(target: Target) -> list[Target]:
@@ -72,7 +72,7 @@ def adjusted_curves(
     each = zip((*ARM_NAMES, "effect"), curve_targets(target), scores[1:], implied, strict=True)
     for name, own, rho_phi, errors in each:
         in_arms = [cohort.treatment == arm for arm in own.arms]
-        average = weighted_average(scores[0], rho_phi, cohort.unit_weight, cohort.cluster)
+        average = weighted_average(scores[0].T, rho_phi.T, cohort.unit_weight, cohort.cluster)
         average = replace(
             average,
             influence=np.where(_has_enough(cohort, in_arms, own, times), average.influence, np.nan),

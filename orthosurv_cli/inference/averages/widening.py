@@ -22,10 +22,17 @@ def implied_error(mass: np.ndarray, variance: np.ndarray, scale: float) -> float
     """
     if not mass.any():
         return np.nan
-    share = mass[mass > 0] / mass.sum()
-    order = np.argsort(pull := share * variance[mass > 0])
-    sampled, covered = (np.append(0, np.cumsum(part[order])) for part in (share * pull, share))
-    return float(np.sqrt(np.min(sampled + (_EXTRAPOLATION_ERROR * scale * (1 - covered)) ** 2)))
+    share, cost = mass / mass.sum(), (_EXTRAPOLATION_ERROR * scale) ** 2
+    pull = share * np.where(mass > 0, variance, 0)
+    # A row is worth giving up only if its pull passes 2 × cost × the share given up before it. So few need sorting.
+    bar = np.quantile(pull[:: 1 + len(pull) // 5000], 0.98)
+    worst = np.flatnonzero(pull > bar)
+    if 2 * cost * share[worst].sum() < bar:
+        worst = np.arange(len(pull))
+    worst, others = worst[np.argsort(pull[worst])], np.delete(share * pull, worst).sum()
+    sampled = others + np.append(0, np.cumsum(share[worst] * pull[worst]))
+    given_up = np.append(np.cumsum(share[worst][::-1])[::-1], 0)
+    return float(np.sqrt(np.min(sampled + cost * given_up**2)))
 
 
 def widening(sample: np.ndarray, implied: np.ndarray | float, has_clusters: bool) -> np.ndarray:

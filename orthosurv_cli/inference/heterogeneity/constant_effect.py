@@ -8,7 +8,7 @@ to have the other sign, so flipping signs at random gives the average's distribu
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from orthosurv_cli.base.thresholds import FEW_UNITS
 from orthosurv_cli.inference.heterogeneity.patterns import Patterns
@@ -20,7 +20,7 @@ _FAMILIES = {"line": (2, 9.0), "shape": (2, 9.0), "pair": (2, 12.0), "risk": (1,
 _MANY_LINES = (2, 12.0)  # all covariates together, each with a small part in this total
 _FLIPS = 1999
 _MOST_GROUPS = 1000  # units are flipped in this many groups
-_CHUNK_ROWS = 8192
+_CHUNK_ROWS = 1024
 # A pattern's variance is taken as at least what the nuisances imply, in the proportion that holds over all rows. Below
 # this proportion the scores are short of noise as a whole, as where they merely repeat the model.
 _LEAST_IMPLIED_SHARE = 0.5
@@ -72,11 +72,11 @@ def _pulls(
     """[group, pattern]: the residual scores times each centred pattern. And the implied variance of their totals."""
     groups, count = group.max() + 1, len(patterns.families)
     sums, moments = np.zeros((groups, count)), np.zeros((3, count))
-    for start in range(0, len(pull), _CHUNK_ROWS):
-        rows = slice(start, start + _CHUNK_ROWS)
-        values = patterns.values(rows)
-        sums += sparse.csr_array((pull[rows], (group[rows], np.arange(len(values)))), (groups, len(values))) @ values
-        moments += [mass[rows] @ values, implied[rows] @ values, implied[rows] @ values**2]
+    for rows in np.array_split(np.argsort(group.astype(np.int16), kind="stable"), 1 + len(pull) // _CHUNK_ROWS):
+        values, (own, firsts) = patterns.values(rows), np.unique(group[rows], return_index=True)
+        moments += [values @ mass[rows], values @ implied[rows], values**2 @ implied[rows]]
+        values *= pull[rows]
+        sums[own] += np.add.reduceat(values, firsts, axis=1).T
     centre = moments[0] / mass.sum()
     variance = moments[2] - 2 * centre * moments[1] + centre**2 * implied.sum()
     return sums - np.bincount(group, pull)[:, None] * centre, variance

@@ -31,24 +31,24 @@ class Patterns:
     @cached_property
     def families(self) -> np.ndarray:
         """[pattern]."""
-        return np.array([name for name, block in self._blocks(slice(1)) for _ in block.T])
+        return np.array([name for name, block in self._blocks(np.arange(1)) for _ in block.T])
 
-    def values(self, rows: slice) -> np.ndarray:
-        """[row, pattern]."""
-        return np.hstack([block for _, block in self._blocks(rows)], dtype=float)
+    def values(self, rows: np.ndarray) -> np.ndarray:
+        """[pattern, row]."""
+        return np.vstack([block.T for _, block in self._blocks(rows)], dtype=float)
 
-    def _blocks(self, rows: slice) -> list[tuple[str, np.ndarray]]:
-        x = self.x[rows]
+    def _blocks(self, rows: np.ndarray) -> list[tuple[str, np.ndarray]]:
+        x = np.asfortranarray(self.x[rows])
         bounded, is_high = 2.5 * np.tanh(x / 2.5), x > 0
         shaped, steps = self._steps
-        first, second = self._pairs(_MOST_MULTIPLIED)
+        first, second = self._multiplied
         blocks = [
             ("line", bounded),
             ("shape", bounded[:, shaped] ** 2),
             ("pair", bounded[:, first] * bounded[:, second]),
         ]
         blocks += [("shape", x[:, shaped] > step) for step in steps]
-        first, second = self._pairs(_MOST_CORNERED)
+        first, second = self._cornered
         blocks += [("pair", (is_high[:, first] == a) & (is_high[:, second] == b)) for a in (0, 1) for b in (0, 1)]
         if self.of_prognosis is not None:
             blocks += [("risk", self.of_prognosis[rows, :1]), ("proportional", self.of_prognosis[rows, 1:])]
@@ -59,6 +59,14 @@ class Patterns:
         shaped = np.flatnonzero(self.is_continuous[:_MOST_SHAPED])
         sample = self.x[:: len(self.x) // _MANY_ROWS + 1, shaped]
         return shaped, np.quantile(sample, _STEP_QUANTILES, axis=0, method="lower") if len(shaped) else np.empty(0)
+
+    @cached_property
+    def _multiplied(self) -> np.ndarray:
+        return self._pairs(_MOST_MULTIPLIED)
+
+    @cached_property
+    def _cornered(self) -> np.ndarray:
+        return self._pairs(_MOST_CORNERED)
 
     def _pairs(self, most: int) -> np.ndarray:
         columns = range(min(len(self.covariate), most // 2 if len(self.x) > _MANY_ROWS else most))

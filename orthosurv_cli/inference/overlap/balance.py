@@ -34,47 +34,43 @@ def terms(covariates: pd.DataFrame) -> Iterator[tuple[str, str, np.ndarray]]:
 
 def balance_table(cohort: Cohort, propensity: np.ndarray, clip: float, arms: list[int]) -> list[Balance]:
     """The second of the `arms` less the first, with the largest difference before weighting first."""
-    in_arm, own = cohort.treatment[:, None] == arms, at_own_arm(propensity, cohort.treatment)
-    weightings = {
-        "before": np.ones(len(own)),
-        "after": 1 / np.maximum(own, clip),
-        "after_overlap": overlap(propensity) / own,
-    }
-    masses = np.hstack([in_arm * weighting[:, None] for weighting in weightings.values()])
-    differences = np.kron(np.eye(len(weightings)), [[-1], [1]])
-    lines, p_values = [], []
+    in_arm, own = cohort.treatment == np.array(arms)[:, None], at_own_arm(propensity, cohort.treatment)
+    weightings = {"before": 1.0, "after": 1 / np.maximum(own, clip), "after_overlap": overlap(propensity) / own}
+    masses = np.array([in_arm * weighting * cohort.unit_weight for weighting in weightings.values()])
+    lines, doubts = [], []
     for covariate, label, values in terms(cohort.covariates):
         is_known = ~np.isnan(values)
-        if not is_known.any() or np.ptp(values[is_known]) == 0:
+        if not is_known.any() or (span := np.ptp(values[is_known])) == 0:
             continue
-        centre, span = values[is_known].mean(), np.ptp(values[is_known])
-        scaled, mass = np.nan_to_num((values - centre) / span)[:, None], masses * is_known[:, None]
-        means = weighted_average(mass, mass * scaled, cohort.unit_weight, cohort.cluster)
-        squares = mass[:, :2] * (scaled - means.estimate[:2]) ** 2
-        spread = np.sqrt(weighted_average(mass[:, :2], squares, cohort.unit_weight).estimate.mean())
-        difference = means.combined(differences)
+        centre, mass = values[is_known].mean(), masses if is_known.all() else masses * is_known
+        scaled, totals = np.where(is_known, (values - centre) / span, 0), mass.sum(axis=-1)
+        totals[totals <= 0] = np.nan
+        means = mass @ scaled / totals  # [weighting, arm]
+        spread = np.sqrt(np.mean(np.sum(mass[0] * (scaled - means[0, :, None]) ** 2, axis=1) / totals[0]))
         # A covariate that is constant within each arm has no pooled spread; its overall one stands in.
-        standardised = difference.estimate / (spread if spread > 1e-9 else scaled[is_known].std())
-        control, treated = centre + span * means.estimate[:2]
-        before, after, after_overlap = standardised
-        lines.append(
-            Balance(
-                covariate=covariate,
-                term=label,
-                mean_control=control,
-                mean_treated=treated,
-                before=before,
-                after=after,
-                after_overlap=after_overlap,
-                imbalanced=[],
-            )
+        gaps = (means[:, 1] - means[:, 0]) / (spread if spread > 1e-9 else scaled[is_known].std())
+        control, treated = centre + span * means[0]
+        line = Balance(
+            covariate=covariate,
+            term=label,
+            mean_control=control,
+            mean_treated=treated,
+            **dict(zip(weightings, gaps, strict=True)),
+            imbalanced=[],
         )
-        is_certain = (difference.units >= 2) & np.isnan(difference.std_error)
-        p_values.append(dict(zip(weightings, np.where(is_certain, 0, difference.p_value), strict=True)))
-    for line, p_value in zip(lines, p_values, strict=True):
-        line.imbalanced.extend(
-            key
-            for key in ("after", "after_overlap")
-            if abs(getattr(line, key)) > LARGE_DIFFERENCE and p_value[key] < _FALSE_ALARMS / len(lines)
-        )
+        lines.append(line)
+        doubts += [
+            (line, key, _p_value(weights.T, scaled, cohort.cluster))
+            for key, gap, weights in zip(weightings, gaps, mass, strict=True)
+            if key != "before" and abs(gap) > LARGE_DIFFERENCE
+        ]
+    for line, key, p_value in doubts:
+        if p_value < _FALSE_ALARMS / len(lines):
+            line.imbalanced.append(key)
     return sorted(lines, key=lambda line: -abs(np.nan_to_num(line.before)))
+
+
+def _p_value(mass: np.ndarray, values: np.ndarray, cluster: np.ndarray | None) -> float:
+    """Of the difference between the means under weights [row, 2]. Where neither varies, it is certain."""
+    difference = weighted_average(mass, mass * values[:, None], None, cluster).combined(np.array([[-1], [1]]))
+    return 0.0 if difference.units[0] >= 2 and np.isnan(difference.std_error[0]) else float(difference.p_value[0])

@@ -51,22 +51,25 @@ def calibration(
     nuisance: str, horizon: float | None, parts: np.ndarray, weight: np.ndarray, cluster: np.ndarray | None
 ) -> NuisanceCalibration:
     """One nuisance's `expectations`, compared within quantile bins of its predicted risk."""
-    risk, expected, variance, count = parts
+    risk, expected, _, count = parts
     codes = quantile_bins(risk, weight, int(np.clip(len(risk) // _ROWS_PER_BIN, 2, _MOST_BINS)))
     bins, is_off = [], False
     for code in range(codes.max() + 1):
-        own = weight * (codes == code)
-        gap = weighted_average(np.ones(len(own)), count - expected, own, cluster)
+        rows = np.flatnonzero(codes == code)
+        own, (own_risk, own_expected, variance, own_count) = weight[rows], parts[:, rows]
+        gap = weighted_average(
+            np.ones(len(own)), own_count - own_expected, own, None if cluster is None else cluster[rows]
+        )
         # A bin in which nothing happened has no spread of its own, so the model's is the least allowed.
         error = np.fmax(gap.std_error[0], np.sqrt(own**2 @ variance) / own.sum())
         usual, strict = special.stdtrit(gap.freedom[0], [(1 + LEVEL) / 2, 1 - _FALSE_ALARMS / (2 * _MOST_BINS)])
         is_off |= bool(abs(gap.estimate[0]) > max(_LARGE_GAP, strict * error))
-        observed = np.average(count, weights=own)
+        observed = np.average(own_count, weights=own)
         bins.append(
             CalibrationBin(
-                rows=int(np.sum(codes == code)),
-                risk=np.average(risk, weights=own),
-                predicted=np.average(expected, weights=own),
+                rows=len(rows),
+                risk=np.average(own_risk, weights=own),
+                predicted=np.average(own_expected, weights=own),
                 observed=observed,
                 ci_low=max(observed - usual * error, 0.0),
                 ci_high=min(observed + usual * error, 1.0),

@@ -19,6 +19,7 @@ from orthosurv_cli.models.spline_basis import SplineBasis
 _MAX_STRAIGHT_COLUMNS = 600
 _MAX_DETAILED_COLUMNS = 48
 _MAX_PAIRS = 10
+_ROWS_FOR_A_START = 12_000  # of a large study, on which Newton's first and longest steps are taken
 
 
 def fit(problem: HazardProblem, with_curves: bool) -> Parameters:
@@ -29,17 +30,17 @@ def fit(problem: HazardProblem, with_curves: bool) -> Parameters:
     codes = _centred_codes(problem)
     multipliers = codes[:, np.zeros(len(x), int) if problem.arm is None else problem.arm].astype(np.float32)
 
-    def solve(pairs: np.ndarray) -> Newton:
+    def solve(pairs: np.ndarray, start: Newton | None, rows: slice = slice(None)) -> Newton:
         terms = list_terms(problem, straight, detailed, splines, pairs)
-        design = _basis(x, splines, pairs).T[terms.column]
-        for contrast in range(1, len(codes)):
-            design[terms.by_arm == contrast] *= multipliers[contrast]
-        return Newton(problem, design, terms, baseline).solve()
+        design = _basis(x[rows], splines, pairs).T[terms.column]
+        for term in np.flatnonzero(terms.by_arm):
+            design[term] *= multipliers[terms.by_arm[term], rows]
+        return Newton(problem[rows], design, terms, baseline, problem.time_trends()).solve(start)
 
-    pairs = np.zeros((0, 3), np.int64)
-    solved = solve(pairs)
+    pairs, stride = np.zeros((0, 3), np.int64), len(problem) // _ROWS_FOR_A_START
+    solved = solve(pairs, solve(pairs, None, slice(None, None, stride)) if stride >= 4 else None)
     if with_curves and len(pairs := _strong_pairs(problem, solved, detailed, multipliers)):
-        solved = solve(pairs)
+        solved = solve(pairs, solved)
     terms, theta, trends = solved.terms, solved.theta, solved.trends(solved.theta)
     coefficients = np.zeros((len(codes), len(trends), 1 + x.shape[1] + len(splines.source) + len(pairs)))
     coefficients[terms.by_arm, terms.trend, terms.column] = theta[solved.free :]

@@ -31,7 +31,7 @@ class HazardProblem:
     def __len__(self) -> int:
         return len(self.weight)
 
-    def __getitem__(self, rows: np.ndarray) -> "HazardProblem":
+    def __getitem__(self, rows: np.ndarray | slice) -> "HazardProblem":
         arm = None if self.arm is None else self.arm[rows]
         features, outcome, weight = self.features[rows], self.outcome[rows], self.weight[rows]
         return replace(
