@@ -10,6 +10,7 @@ from orthosurv_cli.analysis.settings import ScoreChoice
 from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.base.notices import Remedy, announce, collected, notify
+from orthosurv_cli.base.threads import in_threads
 from orthosurv_cli.base.thresholds import LOW_CHANCE, LOW_SHARE
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.averages import caveats
@@ -65,17 +66,15 @@ def _diagnosis(study: Study, settings: ScoreChoice, threads: int | None) -> Diag
         histograms=chances.histograms(points, horizons, cohort.treatment, weight, target),
         follow_up=follow_up_table(cohort, horizons, target),
         balance=balance_table(cohort, learners.propensity, max(settings.floor, TINY), target.whole.arms),
-        calibration=_calibration(study, target),
+        calibration=_calibration(study, target, learners.threads),
         learners=_learner_table(learners),
         caveats=CAVEATS,
     )
 
 
-def _calibration(study: Study, target: Target) -> list[NuisanceCalibration]:
-    chunks = [
-        expectations(study.grid, values, study.observations[rows], target.pair[0])
-        for rows, values in study.nuisances.chunks()
-    ]
+def _calibration(study: Study, target: Target, threads: int) -> list[NuisanceCalibration]:
+    parts = ((study.grid, values, study.observations[rows]) for rows, values in study.nuisances.chunks())
+    chunks = list(in_threads(lambda own: expectations(*own, target.pair[0]), parts, threads))
     weight, cluster = study.cohort.unit_weight, study.cohort.cluster
     return [
         calibration(

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import tee
 
 import numpy as np
@@ -92,6 +92,7 @@ class _Fitter:
                 f"The auto second stage has no network, so {option('device', settings.device)} is not used. "
                 f"{option('model', 'torch')} uses it."
             )
+        self._models_hazards = self.recipe.kind == "auto" and study.nuisances.is_built_in and not self.target.given
         self.covariates = study.covariates(self.target)
         # Models that people read, or wrote themselves, see the covariates only centred and scaled.
         self.encoder = Encoder.fit(self.covariates, tame=self.recipe.kind not in ("linear", "tree", "user"))
@@ -116,19 +117,21 @@ class _Fitter:
             problem = EffectProblem.build(
                 self.features, parts, cohort.unit_weight, self.folds, self.target.bounds, cohort.cluster
             )
-            ready = None
-            if self._hazard_fits:
-                own, judge = (
-                    self._hazard_fits[index],
-                    self._average(name, problem, index) if _is_for_precision(name) else problem,
-                )
-                ready = FromHazards(self.baseline.plugin[:, index] / unit, own.out_of_fold / unit, own.trust, judge)
-            yield problem, ready
+            if not self._models_hazards:
+                yield problem, None
+                continue
+            judge = self._average(name, problem, index) if _is_for_precision(name) else problem
+            hazards = partial(self._held_out_hazards, index, unit)
+            yield problem, FromHazards(self.baseline.plugin[:, index] / unit, hazards, judge)
+            hazards()  # now, while the workers have the other candidates
+
+    def _held_out_hazards(self, index: int, unit: float) -> tuple[np.ndarray, float]:
+        return self._hazard_fits[index].out_of_fold / unit, self._hazard_fits[index].trust
 
     def completed(self, fit: Fit, problem: EffectProblem, name: str, index: int) -> Fit:
         """A stack with its level, and with the models that tell of its error."""
         parameters = dict(fit.parameters)
-        if self._hazard_fits:
+        if self._models_hazards:
             parameters |= nest("hazards", self._hazard_fits[index].parameters)
             if share := stacked.share_of_remainder(parameters):
                 remainder = averaged.fit_whole(beyond(problem, fit.out_of_fold), self.recipe.seed)
@@ -137,8 +140,6 @@ class _Fitter:
 
     @cached_property
     def _hazard_fits(self) -> list[HazardFit]:
-        if self.recipe.kind != "auto" or not self.study.nuisances.is_built_in or self.target.given:
-            return []
         return fit_hazard_scale(self.study, self.features, self.target, self.recipe.seed, self.workers)
 
     @cached_property

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.base.threads import in_threads
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.models.averaging.problem import Beliefs, Regression, Role, Spread
 from orthosurv_cli.models.features import Features
-from orthosurv_cli.scores.curves import at_own_arm, exprel, integrated
+from orthosurv_cli.scores.curves import Nuisances, at_own_arm, exprel, integrated
 from orthosurv_cli.scores.estimands import COMPETING, EVENT
 from orthosurv_cli.scores.target import Target
 
@@ -31,24 +32,29 @@ _LATER_PERIODS = 3
 _USUAL_CARRY, _CARRY_PRECISION = 0.7, 12.0
 
 
-def regressions(study: Study, features: Features, target: Target) -> Iterator[dict[str, Regression]]:
+def regressions(study: Study, features: Features, target: Target, threads: int) -> Iterator[dict[str, Regression]]:
     """For each horizon, by kind of event: the likelihood near the held-out nuisances, as a weighted regression."""
     grid, cohort, pair = study.grid, study.snapped_cohort, target.whole.arms
     through = np.array([grid.steps_through(horizon) for horizon in study.horizons]) - 1
-    chunks: dict[str, list[np.ndarray]] = {}
-    for rows, values in study.nuisances.chunks():
-        observed = study.observations[rows]
-        for name, hazards in values.events.causes(grid).items():
+    is_summed, observations = 1.0 * (np.arange(len(grid)) <= through[:, None]), study.observations
+
+    def summed(chunk: tuple[slice, Nuisances]) -> dict[str, np.ndarray]:
+        observed, own = observations[chunk[0]], {}
+        for name, hazards in chunk[1].events.causes(grid).items():
             rate, process = integrated(at_own_arm(hazards, observed.treatment)), observed.causes[name]
             exposure, jumps = process.exposure(len(grid)), process.jumps(len(grid))
             # At an atom the likelihood is binomial, with the same multiplier of the integrated hazard.
             at_atom = grid.is_atom[:, None] & jumps
-            events = np.where(at_atom, 1 / exprel(rate), jumps)
+            events = 1.0 * jumps
+            events[at_atom] = 1 / exprel(rate[at_atom])
             parts = np.stack(
                 [rate, events, rate * (exposure - at_atom), at_atom * events * np.maximum(rate + events - 1, 0)]
             )
-            chunks.setdefault(name, []).append(np.cumsum(parts, axis=1)[:, through])
-    sums = {name: np.concatenate(own, axis=-1) for name, own in chunks.items()}
+            own[name] = is_summed @ parts
+        return own
+
+    chunks = list(in_threads(summed, study.nuisances.chunks(), threads))
+    sums = {name: np.concatenate([own[name] for own in chunks], axis=-1) for name in chunks[0]}
     arm, weight = 1 * (cohort.treatment == pair[1]), cohort.unit_weight * np.isin(cohort.treatment, pair)
     for index, horizon in enumerate(study.horizons):
         problems = {}

@@ -75,7 +75,7 @@ def fit_hazard_scale(study: Study, features: Features, target: Target, seed: int
     """At each horizon. They serve every learner."""
     folds, count = study.folds, int(study.folds.max()) + 1
     models, trust = [], []  # [horizon][fold], and last with all rows
-    for problems in regressions(study, features, target):
+    for problems in regressions(study, features, target, workers.threads):
         fits = workers.map(task for problem in problems.values() for task in model.tasks(problem, folds, seed))
         by_cause = {name: list(islice(fits, count + 1)) for name in problems}
         models.append([{name: own[fold] for name, own in by_cause.items()} for fold in range(count + 1)])

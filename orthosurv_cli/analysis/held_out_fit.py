@@ -1,6 +1,7 @@
 """How well out-of-fold nuisances describe the data, tallied as they stream past."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,13 +17,8 @@ _TOLERATED_SHARE = 0.1
 class HeldOutFit:
     def __init__(self, problems: dict[str, HazardProblem], folds: np.ndarray, is_held_out: np.ndarray) -> None:
         self._problems, self._folds, self._is_held_out = problems, folds, is_held_out
-        self._baselines = {
-            name: np.column_stack([problem[folds != fold].baseline() for fold in range(folds.max() + 1)])
-            for name, problem in problems.items()
-        }
-        self._sums: dict[tuple[str, str], float] = dict.fromkeys(
-            ((n, k) for n in problems for k in ("loss", "baseline_loss")), 0.0
-        )
+        self._totals = {name: float(own.weight[is_held_out].sum(dtype=float)) for name, own in problems.items()}
+        self._losses = dict.fromkeys(problems, 0.0)
         self._extreme: Counter[float] = Counter()
 
     def add(self, rows: slice, values: dict[str, np.ndarray]) -> None:
@@ -34,9 +30,17 @@ class HeldOutFit:
         for name, whole in self._problems.items() if len(indices) else ():
             problem = whole[indices]
             predicted = propensity[None, arms[name], kept] if name in arms else problem.own_arm(values[name][..., kept])
-            share = float(problem.weight.sum(dtype=float) / whole.weight[self._is_held_out].sum(dtype=float))
-            self._sums[name, "loss"] += share * problem.loss(score_of(predicted, problem.is_atom))
-            self._sums[name, "baseline_loss"] += share * problem.loss(self._baselines[name][:, self._folds[indices]])
+            share = float(problem.weight.sum(dtype=float)) / self._totals[name]
+            self._losses[name] += share * problem.loss(score_of(predicted, problem.is_atom))
+
+    def _baseline_loss(self, name: str) -> float:
+        problem, total = self._problems[name], 0.0
+        for fold in np.unique(self._folds[self._is_held_out]):
+            own, others = (
+                replace(problem, weight=problem.weight * rows) for rows in (self._folds == fold, self._folds != fold)
+            )
+            total += own.baseline_loss(others.baseline())
+        return total / self._totals[name]
 
     def conclude(self) -> list[NuisanceLoss]:
         """Each nuisance's negative log-likelihood per row, beside that with no covariates. Gives notices."""
@@ -48,7 +52,7 @@ class HeldOutFit:
             )
         fits = []
         for name, problem in self._problems.items():
-            loss, baseline = self._sums[name, "loss"], self._sums[name, "baseline_loss"]
+            loss, baseline = self._losses[name], self._baseline_loss(name)
             if loss - baseline > max(0.02 * abs(baseline), 10 / rows):
                 notify("worse_than_no_covariates", nuisance=name, loss=loss, baseline_loss=baseline)
             count = int(problem.outcome.occurred.sum())

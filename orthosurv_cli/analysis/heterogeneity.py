@@ -33,7 +33,9 @@ def heterogeneity_tests(learners: Learners, scores: Scores, usable: list[float],
         patterns = Patterns.of(features.x, features.group, features.is_continuous, prognosis[:, -1])
         # It was learnt from these outcomes, and from every covariate: only a whole difference is blind to that.
         allowed = prognosis if target == target.whole else None
-        p = p_values([sticks[column] for column in columns], variance[:, columns], allowed, patterns, seed)
+        p = p_values(
+            [sticks[column] for column in columns], variance[:, columns], allowed, patterns, seed, learners.threads
+        )
         found |= dict(zip([*usable, None], p, strict=True))
     return [HeterogeneityTest(estimand=target.name, horizon=horizon, p_value=p) for horizon, p in found.items()]
 

@@ -51,7 +51,7 @@ class Learners:
     ) -> None:
         self.study, self.target, self.clip = study, target, clip
         self.horizons = tuple(study.horizons if horizons is None else horizons)
-        self._texts, self._threads = texts, threads or available_cores()
+        self._texts, self.threads = texts, threads or available_cores()
         study.covariates(target)
         asked = self._asked = parse_learners(texts, target, study.ties)
         if "plugin" in asked:
@@ -62,7 +62,7 @@ class Learners:
     def at(self, horizons: Sequence[float], study: Study | None = None) -> "Learners":
         """The same learners on fewer horizons, or on one repeat of the study. `auto` stays what it was."""
         fewer = Learners(
-            study or self.study, self.target, self._texts, clip=self.clip, horizons=horizons, threads=self._threads
+            study or self.study, self.target, self._texts, clip=self.clip, horizons=horizons, threads=self.threads
         )
         fewer.choice = self.choice
         if study is None:
@@ -71,14 +71,14 @@ class Learners:
 
     def named(self, texts: Sequence[str]) -> "Learners":
         """Others, for the same target."""
-        other = Learners(self.study, self.target, texts, clip=self.clip, horizons=self.horizons, threads=self._threads)
+        other = Learners(self.study, self.target, texts, clip=self.clip, horizons=self.horizons, threads=self.threads)
         other._implied = self._implied
         return other
 
     def of_estimand(self, estimand: Estimand, name: str) -> "Learners":
         """One of them for another estimand, in the very population that it has here."""
         target, text = replace(self.target, estimand=estimand), self._asked.get(name, name)
-        other = Learners(self.study, target, [text], clip=self.clip, horizons=self.horizons, threads=self._threads)
+        other = Learners(self.study, target, [text], clip=self.clip, horizons=self.horizons, threads=self.threads)
         other.choice, other.variance = self.choice, self.variance
         return other
 
@@ -218,7 +218,7 @@ class Learners:
         return np.concatenate(list(chunks), axis=-2)
 
     def each_chunk(self, function: Callable[[slice, MeanScorer], Result]) -> Iterator[Result]:
-        return in_threads(lambda chunk: function(*chunk), self.study.scorers(self.clip), self._threads)
+        return in_threads(lambda chunk: function(*chunk), self.study.scorers(self.clip), self.threads)
 
 
 def _load_weighting(text: str) -> FunctionWeighting:

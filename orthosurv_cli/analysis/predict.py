@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,10 @@ import pandas as pd
 from orthosurv_cli.analysis import support
 from orthosurv_cli.analysis.effect_fit import CHUNK_ROWS, Effect, EffectFit, Estimates
 from orthosurv_cli.analysis.nuisance_fit import NuisanceFit
+from orthosurv_cli.base.caching import cached_property
 from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.base.notices import notify
+from orthosurv_cli.base.threads import in_threads
 from orthosurv_cli.base.thresholds import LOW_SHARE
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.cohort.new_rows import NewRows
@@ -38,15 +39,21 @@ class Predictor:
         self._target, self._horizons = effects[0].target, nuisances.grid.horizons
         self.schema = _schema(data, self._target)
         self.flagged = 0  # rows with low support, so far
-        self._lacking_best_arm = 0  # lines
 
     def chunks(self, new: NewRows, threads: int | None = None) -> Iterator[pd.DataFrame]:
         """A line for each row, effect and horizon, in the rows' order."""
         total = len(new.covariates)
+        chunks = [slice(start, min(start + CHUNK_ROWS, total)) for start in range(0, total, CHUNK_ROWS)]
+        is_informed = self._is_informed() if any(effect.has_intervals for effect in self._effects) else None
+        lacking_best_arm = 0  # lines
         with Workers(threads) as workers, progress("Predicting", total) as advance:
-            for start in range(0, total, CHUNK_ROWS):
-                rows = slice(start, min(start + CHUNK_ROWS, total))
-                frame = self._frame(rows, new.covariates.iloc[rows], workers)
+
+            def lines(rows: slice) -> pd.DataFrame:
+                return self._frame(rows, new.covariates.iloc[rows], is_informed, workers)
+
+            for rows, frame in zip(chunks, in_threads(lines, chunks, workers.threads), strict=True):
+                self.flagged += frame["row"][frame["low_support"]].nunique()
+                lacking_best_arm += int(frame["best_arm"].isna().sum()) if "best_arm" in frame else 0
                 if new.ids is not None:
                     frame["id"] = new.ids[frame["row"]]
                 if new.positions is not None:
@@ -55,10 +62,12 @@ class Predictor:
                 advance(rows.stop - rows.start)
         if self.flagged:
             notify("low_support", rows=self.flagged, of=total)
-        if (share := self._lacking_best_arm / max(total * len(self._horizons) * len(self._effects), 1)) >= LOW_SHARE:
+        if (share := lacking_best_arm / max(total * len(self._horizons) * len(self._effects), 1)) >= LOW_SHARE:
             notify("no_best_arm", share=share)
 
-    def _frame(self, rows: slice, covariates: pd.DataFrame, workers: Workers) -> pd.DataFrame:
+    def _frame(
+        self, rows: slice, covariates: pd.DataFrame, is_informed: np.ndarray | None, workers: Workers
+    ) -> pd.DataFrame:
         nuisances = self._nuisances
         if support.needs_stand_in(nuisances, self._target):
             models, events = self._effects[0].first.models, None
@@ -71,21 +80,19 @@ class Predictor:
         estimator = Estimator(covariates, self._data, nuisances, workers, events)
         estimates = [estimator.estimates(effect) for effect in self._effects]
         outside = support.outside_training(covariates, self.schema, self._data)
-        frames, is_flagged = [], np.zeros(len(covariates), bool)
+        frames = []
         for effect, estimate in zip(self._effects, estimates, strict=True):
             columns, score = (
                 {"estimate": estimate.value},
                 support.support_score(chances, effect.target) * ~outside[:, None],
             )
-            if effect.has_intervals:
+            if effect.has_intervals and is_informed is not None:
                 ends = effect.first.intervals(covariates, estimate)
-                columns["ci_low"], columns["ci_high"] = (np.where(self._is_informed, end, np.nan) for end in ends)
+                columns["ci_low"], columns["ci_high"] = (np.where(is_informed, end, np.nan) for end in ends)
             columns |= {"support": score, "low_support": score < support.LOW_SUPPORT}
-            is_flagged |= columns["low_support"].any(axis=1)
             frame = pd.DataFrame(long_form(rows, self._horizons, columns))
             frame = frame.assign(learner=effect.learner, estimand=effect.target.name)
             frames.append(frame.assign(**self._arm_columns(effect, [one.value for one in estimates], estimator)))
-        self.flagged += int(is_flagged.sum())
         return pd.concat(frames).sort_values("row", kind="stable", ignore_index=True)
 
     def _arm_columns(self, effect: Effect, estimates: list[np.ndarray], estimator: "Estimator") -> dict[str, Any]:
@@ -106,10 +113,8 @@ class Predictor:
         # An arm can have the fewest events of one kind by causing the other.
         gains[1:] -= [estimator.plugin(replace(effect.target, estimand=estimand.rival, pair=pair)) for pair in pairs]
         is_traded = gains.argmax(axis=0).ravel() != best
-        self._lacking_best_arm += int(is_traded.sum())
         return columns | {"best_arm": pd.array(np.where(is_traded, None, names[best]), "string")}
 
-    @cached_property
     def _is_informed(self) -> np.ndarray:
         """[horizon]. Before any event, or past follow-up, scores repeat the model and their spread means nothing."""
         cohort, horizons = self._cohort(), self._horizons

@@ -15,6 +15,7 @@ from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.base.notices import Remedy, announce, collected, notify
+from orthosurv_cli.base.threads import in_threads
 from orthosurv_cli.inference.averages import caveats
 from orthosurv_cli.inference.averages.adjustment import shifts
 from orthosurv_cli.inference.averages.multiplicity import among_comparisons
@@ -91,8 +92,9 @@ class _Summarizer:
         # Importance uses the recommended weights: they have the most power, and lean least on extrapolation.
         recommended, doubts = [], {}
         with progress("Summarizing", len(self.learners.names) * len(study.horizons) + 1) as advance:
-            for scores in each_learner_and_horizon(self.learners):
-                averages.append(average := self._average(scores))
+            each = each_learner_and_horizon(self.learners)
+            for scores, average in in_threads(lambda own: (own, self._average(own)), each, self.learners.threads):
+                averages.append(average)
                 if scores.learner == self.leader and target == target.whole:
                     by_arm.append(self._risks(self.learners, scores))
                 if scores.learner in self.in_parts:
@@ -105,7 +107,7 @@ class _Summarizer:
                     recommended.append(scores)
                     doubts[scores.horizon] = average.caveats
                 advance()
-            ranking = importance(recommended, study.covariates(target))
+            ranking = importance(recommended, study.covariates(target), self.learners.threads)
             del scores, recommended  # the curves need the memory
             curves = survival_curves(
                 self.learners, self.learners.resolved(next(iter(self.asked))), raw, self.settings.seed

@@ -6,6 +6,7 @@ import numpy as np
 
 from orthosurv_cli.analysis.learners import Learners
 from orthosurv_cli.base.names import ARM_NAMES
+from orthosurv_cli.base.threads import in_threads
 from orthosurv_cli.inference.averages.adjusted_curves import (
     adjusted_curves,
     curve_scores,
@@ -53,8 +54,9 @@ def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed
     list(learners.each_chunk(fill))
     is_thin = [chances.is_low(own, cohort.unit_weight) for own in uncensored]
     thin_times = times[np.logical_and.accumulate(is_thin[::-1])[::-1]].tolist()
-    counts, curves = follow_up_table(cohort, list(times), target), []
-    for name, parts in scores.items():
+    counts = follow_up_table(cohort, list(times), target)
+
+    def curves(name: str) -> Curves:
         mass = (
             cohort.unit_weight
             * named_weighting(name, arm_count=cohort.arm_count).evaluate(learners.propensity[None])[0]
@@ -67,7 +69,9 @@ def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed
             [implied_error(mass, variance, own.scale(time)) for time, variance in zip(times, lines, strict=True)]
             for own, lines in zip(curve_targets(target), variances, strict=True)
         ]
-        bands = adjusted_curves(parts, np.array(implied), times, cohort, target, seed, is_extrapolated=is_extrapolated)
+        bands = adjusted_curves(
+            scores[name], np.array(implied), times, cohort, target, seed, is_extrapolated=is_extrapolated
+        )
         control, treated = (
             ArmCurve(
                 **vars(bands[label]),
@@ -76,17 +80,16 @@ def survival_curves(learners: Learners, first: str, raw: list[KaplanMeier], seed
             )
             for arm, label, own in zip(target.whole.arms, ARM_NAMES, raw, strict=True)
         )
-        curves.append(
-            Curves(
-                learner=name,
-                population=population(name, target.whole),
-                is_extrapolated=is_extrapolated,
-                low_censoring_overlap_from=thin_times[0] if thin_times else None,
-                is_discrete=study.grid.is_discrete,
-                times=times.tolist(),
-                control=control,
-                treated=treated,
-                effect=bands["effect"],
-            )
+        return Curves(
+            learner=name,
+            population=population(name, target.whole),
+            is_extrapolated=is_extrapolated,
+            low_censoring_overlap_from=thin_times[0] if thin_times else None,
+            is_discrete=study.grid.is_discrete,
+            times=times.tolist(),
+            control=control,
+            treated=treated,
+            effect=bands["effect"],
         )
-    return curves
+
+    return list(in_threads(curves, names, learners.threads))

@@ -50,6 +50,7 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
 
     if threads != 1 and (flags["covariates"] or flags["all_covariates"]) and not run.names("nuisance"):
         warm_up("lightgbm")
+        warm_up("matplotlib")
     from orthosurv_cli.experiments import whole_study
     from orthosurv_cli.files.importing import ImportSettings
     from orthosurv_cli.reporting.notices.wording import worded

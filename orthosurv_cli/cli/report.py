@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.cli.options import FiniteRange, Reply, page_options, stage_command
+from orthosurv_cli.cli.options import FiniteRange, Reply, page_options, stage_command, threads_option
 from orthosurv_cli.reporting.terminal.text import cell
 
 
@@ -23,7 +23,8 @@ def render(result: dict[str, Any]) -> str:
     "--horizon", type=FiniteRange(0), help="The horizon of the answer. Default: the one that evaluate showed."
 )
 @page_options
-def command(run: RunDirectory, **flags: Any) -> Reply:
+@threads_option
+def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
     """Write the results as one HTML page that works offline and prints well.
 
     It shows what the run has, and names the command for what it lacks.
@@ -32,7 +33,11 @@ def command(run: RunDirectory, **flags: Any) -> Reply:
     Example:
       orthosurv report --title "Hormonal therapy in Rotterdam" --time-unit days
     """
+    from orthosurv_cli.models.workers import warm_up
+
+    if threads != 1:
+        warm_up("matplotlib")
     from orthosurv_cli.stages import report
 
-    result = report.run(run, report.Settings(**flags))
+    result = report.run(run, report.Settings(**flags), threads)
     return Reply(result, render(result))

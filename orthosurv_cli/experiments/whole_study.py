@@ -167,7 +167,7 @@ class _Chain:
             self._has("report", self._report)
             and run.open("report").manifest.inputs.keys() == RunFindings(run).current.keys()
         )
-        self._step("report", is_drawn, lambda: report.run(run, self._report))
+        self._step("report", is_drawn, lambda: report.run(run, self._report, threads))
 
     def conclusion(self) -> Analyzed:
         found = RunFindings(self._run)

@@ -1,11 +1,10 @@
 """The one routine that turns scores into an estimate, its influence values, a standard error and an interval."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
-from scipy import special
 
+from orthosurv_cli.base.caching import cached_property
 from orthosurv_cli.results.estimates import Interval, IntervalFields
 
 LEVEL = 0.95
@@ -36,13 +35,17 @@ class Estimate:
 
     @property
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
-        margin = special.stdtrit(self.freedom, (1 + LEVEL) / 2) * self.std_error
+        from scipy.special import stdtrit  # here, so that fitting starts without SciPy
+
+        margin = stdtrit(self.freedom, (1 + LEVEL) / 2) * self.std_error
         return self.estimate - margin, self.estimate + margin
 
     @property
     def p_value(self) -> np.ndarray:
         """Two-sided, against zero."""
-        return np.asarray(2 * special.stdtr(self.freedom, -np.abs(self.estimate) / self.std_error))
+        from scipy.special import stdtr
+
+        return np.asarray(2 * stdtr(self.freedom, -np.abs(self.estimate) / self.std_error))
 
     def combined(self, coefficients: np.ndarray) -> "Estimate":
         """Linear combinations [column, new column], such as differences between columns."""

@@ -15,7 +15,10 @@ class Features:
     is_continuous: np.ndarray  # [column]
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Features":
-        return Features(self.x[rows], self.group, self.is_continuous)
+        is_indexed = isinstance(rows, np.ndarray) and rows.dtype != bool  # `take` is then the quicker
+        return Features(
+            self.x.take(np.asarray(rows), axis=0) if is_indexed else self.x[rows], self.group, self.is_continuous
+        )
 
 
 def as_array(content: bytes) -> np.ndarray:

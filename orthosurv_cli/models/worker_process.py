@@ -15,6 +15,8 @@ from orthosurv_cli.base.doors import Door, through
 from orthosurv_cli.base.errors import OrthosurvError
 from orthosurv_cli.base.memory import reuse_freed_memory
 
+_LOADED_FIRST = {"lightgbm": "lightgbm", "torch": "torch", "matplotlib": "matplotlib.figure"}
+
 
 def call(function: str, arguments: tuple[Any, ...]) -> Any:
     module, name = function.split(":")
@@ -66,7 +68,7 @@ def _preload(library: str) -> OrthosurvError | None:
     hidden = ("sklearn", "pandas", "pyarrow", "dask", "matplotlib") if library == "lightgbm" else ()
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
-        import_module(library if library in ("lightgbm", "torch") else "numpy")
+        import_module(_LOADED_FIRST.get(library, "numpy"))
     except (ImportError, OSError) as error:
         return OrthosurvError(f"Cannot load {library}: {error}. Install it again, or use the splines model.")
     finally:

@@ -25,7 +25,7 @@ from orthosurv_cli.base.errors import OrthosurvError
 from orthosurv_cli.base.threads import SINGLE_THREADED, available_cores
 from orthosurv_cli.models.worker_process import call
 
-Library = Literal["numpy", "lightgbm", "torch", "sklearn", "user", "job"]
+Library = Literal["numpy", "lightgbm", "torch", "sklearn", "matplotlib", "user", "job"]
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
     "from orthosurv_cli.models.worker_process import serve; serve(sys.argv[1])"

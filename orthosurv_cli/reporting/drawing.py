@@ -1,9 +1,11 @@
 """What all figures share: the style, literal text, and saving."""
 
 import io
+import pickle
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from textwrap import fill
 from typing import Any
 
@@ -12,7 +14,9 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from orthosurv_cli.base.notices import notify
+from orthosurv_cli.base.feedback import progress
+from orthosurv_cli.base.notices import collected, notify
+from orthosurv_cli.models.workers import Task, Workers
 from orthosurv_cli.results.records import Record
 
 FULL_WIDTH, HALF_WIDTH = 7.0, 3.45  # inches: two columns of a journal, and one
@@ -87,6 +91,31 @@ def reference_line(axes: Axes, value: float, *, is_vertical: bool = False, dashe
 
 def legend_above(figure: Figure, axes: Axes, columns: int) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+
+
+def files_of_each(
+    figures: Sequence[Figure], suffixes: Sequence[str], threads: int | None
+) -> Iterator[dict[str, bytes]]:
+    """Inside `house_style`. With a second core, a worker draws every other one, from a copy."""
+    with Workers(threads) as workers, progress("Drawing figures", len(figures)) as advance:
+        copies = [pickle.dumps(figure) for figure in figures[1::2]] if workers.threads > 1 else []
+        helped = (
+            workers.submit(Task(f"{__name__}:files_of_copies", (copies, suffixes), "matplotlib")) if copies else None
+        )
+        own, stride = [], 2 if helped else 1
+        for figure in figures[::stride]:
+            own.append(files(figure, suffixes))
+            advance(stride)
+        others, lacks_glyphs = helped.result() if helped else ([], False)
+    if lacks_glyphs:
+        warnings.warn("Glyph missing", stacklevel=1)
+    return (contents for pair in zip_longest(own, others) for contents in pair if contents)
+
+
+def files_of_copies(copies: list[bytes], suffixes: Sequence[str]) -> tuple[list[dict[str, bytes]], bool]:
+    with collected(alone=True) as notices, house_style():
+        drawn = [files(pickle.loads(copy), suffixes) for copy in copies]
+    return drawn, bool(notices)
 
 
 def files(figure: Figure, suffixes: Iterable[str] = SUFFIXES) -> dict[str, bytes]:

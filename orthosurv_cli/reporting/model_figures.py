@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from orthosurv_cli.reporting import drawing
 from orthosurv_cli.reporting.drawing import ACCENT, HALF_WIDTH, INK, MUTED, canvas, column, label
@@ -91,7 +91,7 @@ def pehe(lines: list[Accuracy], measure: Measure) -> Figure:
     # A perfect predictor, such as zero where there is no effect, has no place on a logarithmic axis.
     if errors.min() > 1e-6 * errors.max() and errors.max() > 20 * errors.min():
         axes.set_xscale("log")
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set_yticks(places, [label(name) for name in learners])
     axes.set(xlabel=f"PEHE ({label(measure.unit, 30)}, squared)", ylim=(len(learners) - 0.4, -0.6))

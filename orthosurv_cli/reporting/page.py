@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from orthosurv_cli import __version__
-from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.reporting import answers, drawing, study_sections
 from orthosurv_cli.reporting.blocks import Listing, Picture, Section, Table
 from orthosurv_cli.reporting.findings import Findings
@@ -25,19 +24,19 @@ class Page:
     files: dict[str, bytes]  # each figure as PNG, SVG and PDF, to go in the folder FIGURES beside the page
 
 
-def render_page(findings: Findings, title: str | None, time_unit: str | None, *, has_files: bool = True) -> Page:
+def render_page(
+    findings: Findings, title: str | None, time_unit: str | None, *, has_files: bool = True, threads: int | None = 1
+) -> Page:
     words = Words.of(findings.data.labels, findings.data.design, time_unit)
     sources: dict[str, str] = {}
     files: dict[str, bytes] = {}
     with drawing.house_style():
         sections = [section for section in _sections(findings, words) if section.blocks]
         pictures = [block for section in sections for block in section.blocks if isinstance(block, Picture)]
-        with progress("Drawing figures", len(pictures)) as advance:
-            for picture in pictures:
-                contents = drawing.files(picture.figure, drawing.SUFFIXES if has_files else ["svg"])
-                files |= {f"{picture.name}.{suffix}": content for suffix, content in contents.items() if has_files}
-                sources[picture.name] = f"data:image/svg+xml;base64,{base64.b64encode(contents['svg']).decode()}"
-                advance()
+        figures, suffixes = [picture.figure for picture in pictures], drawing.SUFFIXES if has_files else ["svg"]
+        for picture, contents in zip(pictures, drawing.files_of_each(figures, suffixes, threads), strict=True):
+            files |= {f"{picture.name}.{suffix}": content for suffix, content in contents.items() if has_files}
+            sources[picture.name] = f"data:image/svg+xml;base64,{base64.b64encode(contents['svg']).decode()}"
     environment = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,

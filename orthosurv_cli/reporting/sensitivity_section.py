@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from orthosurv_cli.inference.sensitivity.confounding import bias_factor, equal_shares
 from orthosurv_cli.reporting import drawing
@@ -141,6 +141,6 @@ def draw_censoring(axes: Axes, told: Told) -> None:
         drawing.reference_line(axes, 0)
     drawing.reference_line(axes, 1, is_vertical=True, dashes=":")
     axes.set_xscale("log", base=2)
-    axes.xaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:.3g}"), minor_locator=NullLocator())
+    axes.xaxis.set(major_formatter=StrMethodFormatter("{x:.3g}"), minor_locator=NullLocator())
     axes.set(xlabel=f"Rate of {told.event} after censoring, over that of similar patients still followed", xmargin=0)
     axes.set_ylabel(drawing.wrapped(told.measure.axis))

@@ -43,7 +43,7 @@ def draw_overlap(axes: Axes, diagnosis: Diagnosis, kind: str, horizon: float, wo
         chance = "getting that arm" if target.design.has_several_arms else "getting the control"
     axes.set(title=kind.capitalize(), xlabel=f"Chance of {chance}", xlim=(0, 1))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):g}"))
+    axes.yaxis.set_major_formatter(FuncFormatter(_without_sign))
 
 
 def balance(diagnosis: Diagnosis) -> Figure:
@@ -83,3 +83,7 @@ def nuisance_calibration(diagnosis: Diagnosis) -> Figure:
         axes.set(title=title + ": miscalibrated" * line.is_miscalibrated, xlabel="Predicted (%)")
     panels[0].set_ylabel("Observed (%)")
     return figure
+
+
+def _without_sign(value: float, _: int | None) -> str:
+    return f"{abs(value):g}"

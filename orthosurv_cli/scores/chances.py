@@ -1,9 +1,8 @@
 """What the nuisances say of a patient under each arm, before any outcome is seen."""
 
-from functools import cached_property
-
 import numpy as np
 
+from orthosurv_cli.base.caching import cached_property
 from orthosurv_cli.scores.curves import TINY, EventLaw, Nuisances, curve, exprel, integrated
 from orthosurv_cli.scores.estimands import Estimand
 from orthosurv_cli.scores.grid import Grid

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from orthosurv_cli.base.caching import cached_property
 from orthosurv_cli.scores.grid import Grid
 
 # What stands in for a zero that is left in a denominator when floors are off.

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 
 import numpy as np
 
+from orthosurv_cli.base.caching import cached_property
 from orthosurv_cli.scores.chances import Chances
 from orthosurv_cli.scores.curves import TINY, Course, EventLaw, Nuisances, at_own_arm
 from orthosurv_cli.scores.estimands import Estimand

@@ -1,10 +1,10 @@
 """The chance r of being at risk: entered, uncensored and free of events. Without delayed entry it is S·G."""
 
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 
+from orthosurv_cli.base.caching import cached_property
 from orthosurv_cli.scores.curves import TINY, curve, exprel, integrated
 from orthosurv_cli.scores.grid import Grid
 

@@ -22,14 +22,14 @@ class Settings:
     time_unit: str | None = None
 
 
-def run(run_directory: RunDirectory, settings: Settings) -> dict[str, Any]:
+def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> dict[str, Any]:
     found = RunFindings(run_directory)
     findings, inputs = found.findings(settings.learner, settings.horizon), list(found.current.values())
     with write_artifact(
         run_directory, "report", command=command_line("report", settings), settings=settings, inputs=inputs
     ) as draft:
         with through(CommandLine()):  # the page is passed on, so its warnings do not name the run's place
-            page = render_page(findings, settings.title, settings.time_unit)
+            page = render_page(findings, settings.title, settings.time_unit, threads=threads)
         (draft.path / PAGE).write_text(page.html, encoding="utf-8")
         (draft.path / FIGURES).mkdir()
         for name, content in page.files.items():

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from orthosurv_cli.base.threads import in_threads
 from orthosurv_cli.base.thresholds import FEW_UNITS
 from orthosurv_cli.inference.heterogeneity.patterns import Patterns
 from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
@@ -20,7 +21,7 @@ _FAMILIES = {"line": (2, 9.0), "shape": (2, 9.0), "pair": (2, 12.0), "risk": (1,
 _MANY_LINES = (2, 12.0)  # all covariates together, each with a small part in this total
 _FLIPS = 1999
 _MOST_GROUPS = 1000  # units are flipped in this many groups
-_CHUNK_ROWS = 1024
+_CHUNK_ROWS = 2048
 # A pattern's variance is taken as at least what the nuisances imply, in the proportion that holds over all rows. Below
 # this proportion the scores are short of noise as a whole, as where they merely repeat the model.
 _LEAST_IMPLIED_SHARE = 0.5
@@ -28,7 +29,12 @@ _CHANCE_SHORTFALL = 0.9  # a sample variance is often this far below the true on
 
 
 def p_values(
-    yardsticks: Sequence[Yardstick], variance: np.ndarray, prognosis: np.ndarray | None, patterns: Patterns, seed: int
+    yardsticks: Sequence[Yardstick],
+    variance: np.ndarray,
+    prognosis: np.ndarray | None,
+    patterns: Patterns,
+    seed: int,
+    threads: int = 1,
 ) -> np.ndarray:
     """[horizon + 1]: the last is for all together. NaN where there is nothing to test.
 
@@ -60,23 +66,29 @@ def p_values(
     evidence = []
     for index, parts in enumerate(zip(pull.T, mass.T, implied.T, strict=True)):
         own = patterns if prognosis is None else patterns.with_prognosis(prognosis[:, index], direction[index])
-        evidence.append(_evidence(*_pulls(own, *parts, group), own.families, flips))
+        evidence.append(_evidence(*_pulls(own, *parts, group, threads), own.families, flips))
     each = np.array(evidence[: len(yardsticks)])
     overall = np.logaddexp(special.logsumexp(each, axis=0) - np.log(len(each)), evidence[-1]) - np.log(2)
     return np.array([_p_value(line) for line in (*each, overall)])
 
 
 def _pulls(
-    patterns: Patterns, pull: np.ndarray, mass: np.ndarray, implied: np.ndarray, group: np.ndarray
+    patterns: Patterns, pull: np.ndarray, mass: np.ndarray, implied: np.ndarray, group: np.ndarray, threads: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """[group, pattern]: the residual scores times each centred pattern. And the implied variance of their totals."""
     groups, count = group.max() + 1, len(patterns.families)
     sums, moments = np.zeros((groups, count)), np.zeros((3, count))
-    for rows in np.array_split(np.argsort(group.astype(np.int16), kind="stable"), 1 + len(pull) // _CHUNK_ROWS):
+
+    def summed(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         values, (own, firsts) = patterns.values(rows), np.unique(group[rows], return_index=True)
-        moments += [values @ mass[rows], values @ implied[rows], values**2 @ implied[rows]]
+        powers = [values @ mass[rows], values @ implied[rows], values**2 @ implied[rows]]
         values *= pull[rows]
-        sums[own] += np.add.reduceat(values, firsts, axis=1).T
+        return own, np.add.reduceat(values, firsts, axis=1).T, powers
+
+    by_group = np.array_split(np.argsort(group.astype(np.int16), kind="stable"), 1 + len(pull) // _CHUNK_ROWS)
+    for own, totals, powers in in_threads(summed, by_group, threads):
+        sums[own] += totals
+        moments += powers
     centre = moments[0] / mass.sum()
     variance = moments[2] - 2 * centre * moments[1] + centre**2 * implied.sum()
     return sums - np.bincount(group, pull)[:, None] * centre, variance

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from orthosurv_cli.base.threads import in_threads
 from orthosurv_cli.inference.covariate_basis import basis_of
 from orthosurv_cli.inference.estimate import unit_totals
 from orthosurv_cli.inference.learner_scores import LearnerScores
@@ -26,53 +27,59 @@ class _Finding:
     product: np.ndarray | None = None  # [row, 1]
 
 
-def importance(by_horizon: Sequence[LearnerScores], covariates: pd.DataFrame) -> list[Importance]:
+def importance(by_horizon: Sequence[LearnerScores], covariates: pd.DataFrame, threads: int = 1) -> list[Importance]:
     """A line for each horizon and covariate, strongest evidence first.
 
     P-values allow for the covariates, their pairs and the horizons looked at, so that with a constant effect the
     chance of any rank at all is at most 5%. A covariate that passes is ranked only if it also adds to those ranked
     above it; otherwise they are its `explained_by`.
     """
-    alone: list[dict[str, tuple[float, float]]] = [{} for _ in by_horizon]
-    halves: list[tuple[str, np.ndarray]] = []
-    for name, values in covariates.items():
-        if (basis := basis_of(values)).shape[1]:
-            for results, scores in zip(alone, by_horizon, strict=True):
-                results[str(name)] = _variation(scores, basis, [])
-            columns = basis.T[: _LEVELS_IN_PAIRS if isinstance(values.dtype, pd.CategoricalDtype) else 1]
-            halves += [(str(name), (own - own.mean()).astype(np.float32)) for own in columns]
-    lines = []
-    for results, scores in zip(alone, by_horizon, strict=True):
-        looks = np.log(max(len(results), 1) * len(by_horizon) / (1 - _SHARE_FOR_PAIRS * (len(results) > 1)))
-        found = {name: _Finding(log_p + looks, effect_sd) for name, (log_p, effect_sd) in results.items()}
-        for name, pair in _pairs(scores, covariates, halves[:_MOST_PAIRED_COLUMNS], len(by_horizon)):
+
+    def tested(values: pd.Series) -> tuple[list[tuple[float, float]], np.ndarray]:
+        basis, kept = basis_of(values), _LEVELS_IN_PAIRS if isinstance(values.dtype, pd.CategoricalDtype) else 1
+        columns = (basis[:, :kept] - basis[:, :kept].mean(axis=0)).T.astype(np.float32)
+        return [_variation(scores, basis, []) for scores in by_horizon if basis.size], columns
+
+    each = dict(
+        zip(map(str, covariates), in_threads(tested, (own for _, own in covariates.items()), threads), strict=True)
+    )
+    halves = [(name, own) for name, (_, columns) in each.items() for own in columns][:_MOST_PAIRED_COLUMNS]
+    lines: list[Importance] = []
+    for index, scores in enumerate(by_horizon):
+        alone = {name: results[index] for name, (results, _) in each.items() if results}
+        looks = np.log(max(len(alone), 1) * len(by_horizon) / (1 - _SHARE_FOR_PAIRS * (len(alone) > 1)))
+        found = {name: _Finding(log_p + looks, effect_sd) for name, (log_p, effect_sd) in alone.items()}
+        for name, pair in _pairs(scores, covariates, halves, len(by_horizon)):
             if pair.log_p < min(found[name].log_p, np.log(_FALSE_ALARMS)):
-                found[name] = replace(pair, effect_sd=float(np.hypot(results[name][1], pair.effect_sd)))
-        ranked: dict[str, np.ndarray] = {}
-        for name, own in sorted(found.items(), key=lambda item: item[1].log_p):
-            p_value, rank, explained_by = min(np.exp(own.log_p), 1.0), None, []
-            if p_value < _FALSE_ALARMS:
-                basis = basis_of(covariates[name])
-                basis = basis if own.product is None else np.hstack([basis, own.product])
-                others = [known for other, known in ranked.items() if other != own.partner]
-                log_p = _variation(scores, basis if own.product is None else own.product, others)[0]
-                if log_p + looks < np.log(_FALSE_ALARMS):
-                    ranked[name], rank = basis, len(ranked) + 1
-                else:
-                    explained_by = list(ranked)
-            lines.append(
-                Importance(
-                    **scores.key,
-                    covariate=name,
-                    rank=rank,
-                    importance=own.effect_sd if rank else 0.0,
-                    effect_sd=own.effect_sd,
-                    p_value=p_value,
-                    explained_by=explained_by,
-                    together_with=own.partner,
-                )
-            )
+                found[name] = replace(pair, effect_sd=float(np.hypot(alone[name][1], pair.effect_sd)))
+        lines += _ranked(found, scores, covariates, looks)
     return lines
+
+
+def _ranked(
+    found: dict[str, _Finding], scores: LearnerScores, covariates: pd.DataFrame, looks: float
+) -> Iterator[Importance]:
+    ranked: dict[str, np.ndarray] = {}
+    for name, own in sorted(found.items(), key=lambda item: item[1].log_p):
+        p_value, rank, explained_by = min(np.exp(own.log_p), 1.0), None, []
+        if p_value < _FALSE_ALARMS:
+            basis = basis_of(covariates[name])
+            others = [known for other, known in ranked.items() if other != own.partner]
+            log_p = _variation(scores, basis if own.product is None else own.product, others)[0]
+            if log_p + looks < np.log(_FALSE_ALARMS):
+                ranked[name], rank = basis if own.product is None else np.hstack([basis, own.product]), len(ranked) + 1
+            else:
+                explained_by = list(ranked)
+        yield Importance(
+            **scores.key,
+            covariate=name,
+            rank=rank,
+            importance=own.effect_sd if rank else 0.0,
+            effect_sd=own.effect_sd,
+            p_value=p_value,
+            explained_by=explained_by,
+            together_with=own.partner,
+        )
 
 
 def _pairs(
@@ -105,15 +112,16 @@ def _variation(scores: LearnerScores, basis: np.ndarray, adjusted_for: list[np.n
     """
     cohort = scores.cohort
     f, rho, rho_phi = (cohort.unit_weight * part for part in (scores.f, scores.rho, scores.rho_phi))
-    known = np.column_stack([np.ones(len(f)), *adjusted_for])
-    fitted = known @ np.linalg.pinv((known.T * rho) @ known, rcond=1e-10, hermitian=True)
-    residual = rho_phi - rho * (fitted @ (rho_phi @ known))
-    new = basis - fitted @ ((known.T * rho) @ basis)
-    sizes, directions = np.linalg.eigh((new.T * f) @ new / f.sum())
+    known = np.vstack([np.ones(len(f)), *(own.T for own in adjusted_for)])  # [column, row], as is `new`
+    weighted = known * rho
+    inverse = np.linalg.pinv(weighted @ known.T, rcond=1e-10, hermitian=True)
+    residual = rho_phi - np.dot(inverse @ (known @ rho_phi), weighted)
+    new = basis.T - np.dot((inverse @ (weighted @ basis)).T, known)
+    sizes, directions = np.linalg.eigh((new * f) @ new.T / f.sum())
     if not (sizes > 1e-9).any():
         return 0.0, 0.0
-    new = new @ (directions[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9]))
-    pulls = unit_totals(new * residual[:, None], cohort.cluster) / f.sum()
+    new = (directions[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])).T @ new
+    pulls = unit_totals((new * (residual / f.sum())).T, cohort.cluster)
     total, covariance = pulls.sum(axis=0), pulls.T @ pulls
     if np.trace(covariance) <= 1e-20 * np.sum((rho_phi / f.sum()) ** 2):
         return 0.0, 0.0

@@ -22,7 +22,7 @@ class Patterns:
     @classmethod
     def of(cls, x: np.ndarray, covariate: np.ndarray, is_continuous: np.ndarray, prognosis: np.ndarray) -> "Patterns":
         order = np.argsort(-np.abs((prognosis - prognosis.mean()) @ x), kind="stable")[:_MOST_LINES]
-        return cls(x[:, order], covariate[order], is_continuous[order])
+        return cls(x.take(order, axis=1), covariate[order], is_continuous[order])
 
     def with_prognosis(self, prognosis: np.ndarray, direction: float) -> "Patterns":
         """Adds the outcome itself, and the arch that one hazard ratio for all gives: largest at middling risk."""

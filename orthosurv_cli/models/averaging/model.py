@@ -22,11 +22,14 @@ _NEGLIGIBLE = 1e-5  # of the largest mean square
 
 def tasks(problem: Regression, folds: np.ndarray, seed: int) -> Iterator[Task]:
     """The fit without each fold, and last with all rows."""
-    for fold in range(folds.max() + 2):
-        rows, most = np.flatnonzero((folds != fold) & (problem.precision > 0)), _MOST_ROWS_FOR_A_FOLD
-        if len(rows) > (most := most if fold <= folds.max() else _MOST_ROWS):
-            rows = np.sort(np.random.default_rng([seed, 7, fold]).choice(rows, most, replace=False))
-        yield Task(f"{__name__}:fit", (problem[rows if len(rows) else np.arange(1)], [seed, 8, fold]))
+    return (task(problem, folds, fold, seed) for fold in range(folds.max() + 2))
+
+
+def task(problem: Regression, folds: np.ndarray, left_out: int, seed: int) -> Task:
+    rows = np.flatnonzero((folds != left_out) & (problem.precision > 0))
+    if len(rows) > (most := _MOST_ROWS_FOR_A_FOLD if left_out <= folds.max() else _MOST_ROWS):
+        rows = np.sort(np.random.default_rng([seed, 7, left_out]).choice(rows, most, replace=False))
+    return Task(f"{__name__}:fit", (problem[rows if len(rows) else np.arange(1)], [seed, 8, left_out]))
 
 
 def fit(problem: Regression, seed: list[int]) -> Parameters:

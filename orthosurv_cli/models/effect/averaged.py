@@ -6,7 +6,6 @@ from orthosurv_cli.models.averaging import model
 from orthosurv_cli.models.averaging.problem import Beliefs, Regression, Role, Spread
 from orthosurv_cli.models.effect.problem import EffectProblem, Fit
 from orthosurv_cli.models.features import Parameters
-from orthosurv_cli.models.workers import Task
 
 _UNIT = 0.3  # a change in a probability, per change in a log hazard
 _SPREADS = (Spread(0.15, 0.05, 2), Spread(0.35, 0.1, 1))
@@ -14,25 +13,20 @@ _OF_A_DIFFERENCE = Beliefs((Role((1,), 1, (Spread(0, 0, 4), *_SPREADS), of_one_c
 _OF_ONE_ARM = Beliefs((Role((1,), 1, (*_SPREADS, Spread(0.8, 0.2, 0.5)), of_every_category=0.15),), 10, _UNIT)
 
 
-def _tasks(problem: EffectProblem, seed: int) -> list[Task]:
+def _regression(problem: EffectProblem) -> Regression:
     level = problem.constant()
     noise, beliefs = problem.noise(level), _OF_A_DIFFERENCE if problem.bounds[0] < 0 else _OF_ONE_ARM
     score, arm = problem.rho_phi + (problem.f - problem.rho) * level, np.zeros(len(problem.f), int)
-    return list(
-        model.tasks(
-            Regression(problem.features, arm, problem.f / noise, score / noise, arm + level, beliefs),
-            problem.folds,
-            seed,
-        )
-    )
+    return Regression(problem.features, arm, problem.f / noise, score / noise, arm + level, beliefs)
 
 
 def fit_whole(problem: EffectProblem, seed: int) -> Parameters:
-    return model.fit(*_tasks(problem, seed)[-1].arguments)
+    return model.fit(*model.task(_regression(problem), problem.folds, problem.fold_count, seed).arguments)
 
 
 def fit(problem: EffectProblem, seed: int) -> Fit:
-    (*by_fold, whole), rows = (model.fit(*task.arguments) for task in _tasks(problem, seed)), len(problem.f)
+    tasks = model.tasks(_regression(problem), problem.folds, seed)
+    (*by_fold, whole), rows = (model.fit(*task.arguments) for task in tasks), len(problem.f)
     out_of_fold = np.empty(rows)
     for fold, own in enumerate(by_fold):
         for chunk in np.array_split(np.flatnonzero(problem.folds == fold), 1 + rows // 100_000):

@@ -114,7 +114,7 @@ class _Regression:
 
 
 def _design(x: np.ndarray, splines: SplineBasis) -> np.ndarray:
-    return np.column_stack([np.ones(len(x)), x, splines.matrix(x)])
+    return np.vstack([np.ones(len(x)), x.T, splines.matrix(x).T]).T
 
 
 def _with_intercept(curvature: np.ndarray, score: np.ndarray, slopes: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ The out-of-fold loss is a noisy judge, so the mix is not its minimiser but the p
 with the loss as a Gaussian likelihood and a fair chance beforehand that the effect is constant.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -33,8 +34,7 @@ class FromHazards:
     """The candidates that need the nuisances' own models, out of fold."""
 
     plugin: np.ndarray
-    hazards: np.ndarray
-    trust: float  # in the second, from 0 to 1
+    hazards: Callable[[], tuple[np.ndarray, float]]  # with the trust in them, from 0 to 1; fitted meanwhile
     judge: EffectProblem  # whose loss decides the mix
 
 
@@ -50,7 +50,10 @@ def beyond(problem: EffectProblem, effect: np.ndarray) -> EffectProblem:
 
 
 def stack(problem: EffectProblem, candidates: dict[str, Fit], ready: FromHazards | None) -> Fit:
-    of_hazards, plugin = ({"plugin": ready.plugin, "hazards": ready.hazards}, ready.plugin) if ready else ({}, None)
+    of_hazards, plugin, belief = {}, None, 0.0
+    if ready:
+        plugin, (hazards, belief) = ready.plugin, ready.hazards()
+        of_hazards = {"plugin": plugin, "hazards": hazards}
     folds, residual = problem.folds, beyond(problem, ready.plugin) if ready else problem
     # A candidate's level is its training folds' constant, which is anti-correlated with the held-out fold.
     shapes, centres = {"constant": np.zeros(len(folds))}, {}
@@ -66,7 +69,7 @@ def stack(problem: EffectProblem, candidates: dict[str, Fit], ready: FromHazards
     if plugin is not None:
         shapes["lightgbm"] += shapes["plugin"]
         curves["lightgbm"] = curves["lightgbm"] + problem.loss(plugin)
-    trust = np.array([ready.trust, 1 - ready.trust] if ready else [0, 1])
+    trust = np.array([belief, 1 - belief])
     counts = (
         {name: float(trust @ own) for name, own in _PRIOR_COUNTS.items()} if ready else _PRIOR_COUNTS_WITHOUT_HAZARDS
     )
@@ -104,7 +107,7 @@ def _draws(counts: tuple[float, ...]) -> np.ndarray:
 
 
 def _mix(problem: EffectProblem, rows: np.ndarray, shapes: np.ndarray, draws: np.ndarray, constant_odds: float) -> _Mix:
-    level, f, shapes = problem.constant(rows), problem.f[rows], shapes[:, rows]
+    level, f, shapes = problem.constant(rows), problem.f[rows], shapes.compress(rows, axis=1)
     noise = problem.noise(level)
     curvature = safe_curvature((shapes * problem.rho[rows]) @ shapes.T, (shapes * f) @ shapes.T)
     score = shapes @ (problem.rho_phi[rows] - problem.rho[rows] * level)

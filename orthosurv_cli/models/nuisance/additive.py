@@ -70,6 +70,7 @@ def _centred_codes(problem: HazardProblem) -> np.ndarray:
 
 
 def _basis(x: np.ndarray, splines: SplineBasis, pairs: np.ndarray) -> np.ndarray:
+    x = np.asfortranarray(x)
     products = bounded(x[:, pairs[:, 0]]) * bounded(x[:, pairs[:, 1]])
     return np.vstack([np.ones((1, len(x)), np.float32), x.T, splines.matrix(x).T, products.T]).T
 

@@ -93,6 +93,11 @@ class HazardProblem:
     def own_arm(self, score: np.ndarray) -> np.ndarray:
         return score[0] if self.arm is None else at_own_arm(score, self.arm)
 
+    def baseline_loss(self, baseline: np.ndarray) -> float:
+        """The weighted total, for one score [step] for all rows."""
+        exits, exposure = self.totals()
+        return float(exposure @ cumulant(baseline[:, None], self.is_atom)[:, 0] - exits @ baseline)
+
     def loss(self, score: np.ndarray) -> float:
         """Mean negative log-likelihood per subject, for scores [step, row] at the observed arm."""
         exposure, jumps = self.outcome.exposure(self.steps, np.float32), self.outcome.jumps(self.steps)
@@ -122,6 +127,8 @@ def cumulant(score: np.ndarray, is_atom: np.ndarray) -> np.ndarray:
 def moments(score: np.ndarray, is_atom: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first and second derivatives of `cumulant`."""
     odds = np.exp(np.clip(score, *SCORE_RANGE))
+    if not is_atom.any():
+        return odds, odds
     survival = 1 / (1 + odds * is_atom[:, None].astype(odds.dtype))
     mean = odds * survival
     return mean, mean * survival
@@ -130,11 +137,16 @@ def moments(score: np.ndarray, is_atom: np.ndarray) -> tuple[np.ndarray, np.ndar
 def hazard(score: np.ndarray, is_atom: np.ndarray) -> np.ndarray:
     """The probability of failing in each step."""
     odds = np.exp(np.minimum(score, SCORE_RANGE[1])) * (score > SCORE_RANGE[0])
-    return np.where(is_atom[:, None], odds / (1 + odds), -np.expm1(-odds))
+    if is_atom.all():
+        return np.asarray(odds / (1 + odds))
+    chance = -np.expm1(-odds)
+    chance[..., is_atom, :] = odds[..., is_atom, :] / (1 + odds[..., is_atom, :])
+    return np.asarray(chance)
 
 
 def score_of(probability: np.ndarray, is_atom: np.ndarray) -> np.ndarray:
     """The inverse of `hazard`."""
     probability = np.clip(probability.astype(float), 1e-11, 1 - 1e-7)
-    log_survival = np.log1p(-probability)
-    return np.where(is_atom[:, None], np.log(probability) - log_survival, np.log(-log_survival)).astype(np.float32)
+    odds = probability / (1 - probability)
+    odds[..., ~is_atom, :] = np.log1p(odds[..., ~is_atom, :])
+    return np.log(odds.astype(np.float32))
