@@ -18,7 +18,7 @@ from orthosurv_cli.reporting.terminal.text import table
 
 ORTHOSURV = [sys.executable, "-m", "orthosurv_cli"]
 _REPEATS = 3
-_SAMPLE_SECONDS = 0.05
+_SAMPLE_SECONDS = 0.2  # of memory; each sample takes a core from the work for some milliseconds
 _PAPER_HORIZONS = (0.0, 5.0, 10.0, 15.0)
 
 

@@ -19,7 +19,7 @@ from orthosurv_cli.scores.grid import Grid
 from orthosurv_cli.scores.orthogonal import plugin_table
 from orthosurv_cli.scores.target import Target
 
-CHUNK_ROWS = 10_000  # of new rows, whose hazards are held at once
+CHUNK_ROWS = 20_000  # of new rows, whose hazards are held at once
 _NORMAL_95 = 1.959964
 
 

@@ -18,6 +18,7 @@ from orthosurv_cli.base.doors import option, step
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.feedback import note, progress
 from orthosurv_cli.base.notices import collected, notify
+from orthosurv_cli.base.threads import available_cores
 from orthosurv_cli.inference.averages import caveats
 from orthosurv_cli.inference.focus import shown_horizon, shown_learner
 from orthosurv_cli.inference.heterogeneity.learner_checks import learner_checks
@@ -54,7 +55,7 @@ class Evaluator:
             study.require_cross_fitting("Validation without the true effects")
         self._study, self._settings, self._truth, self._threads = study, settings, truth, threads
         self._horizon = shown_horizon(study.horizons, settings.horizon, study.cohort)
-        self._rules = RuleMaker(study, settings.seed)
+        self._rules = RuleMaker(study, settings.seed, threads or available_cores())
 
     def evaluate(self, effects: Sequence[Effect]) -> Evaluation:
         with collected() as notices:

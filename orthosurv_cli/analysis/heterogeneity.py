@@ -28,7 +28,7 @@ def heterogeneity_tests(learners: Learners, scores: Scores, usable: list[float],
         elif (name := learners.choice.learner) != "DR":
             scores = learners.named([name]).scores()[name]
         sticks = yardsticks(scores, study.cohort)
-        features = Encoder.fit(covariates, tame=True).features(covariates)
+        features = Encoder.fit(covariates, tame=True).features(covariates) if target.given else study.features
         prognosis = learners.arm_plugins.mean(axis=0)[:, columns] / [target.scale(horizon) for horizon in usable]
         patterns = Patterns.of(features.x, features.group, features.is_continuous, prognosis[:, -1])
         # It was learnt from these outcomes, and from every covariate: only a whole difference is blind to that.

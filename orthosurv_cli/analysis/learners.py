@@ -171,10 +171,9 @@ class Learners:
             *available_learners(self.target, self.study.ties),
             *([] if self.target.given else ["IV"]),
         ]
-        weight = self.study.cohort.unit_weight
-        return choose_learner(
-            {name: average_variance(self.weights(name), self.variance, weight) for name in candidates}
-        )
+        weight, variance = self.study.cohort.unit_weight, self.variance
+        each = in_threads(lambda name: average_variance(self.weights(name), variance, weight), candidates, self.threads)
+        return choose_learner(dict(zip(candidates, each, strict=True)))
 
     def weights(self, name: str) -> np.ndarray:
         """f [row, horizon], without the cost of the scores."""

@@ -12,12 +12,12 @@ from orthosurv_cli.analysis.learner_horizons import each_learner_and_horizon
 from orthosurv_cli.analysis.learners import Learners
 from orthosurv_cli.analysis.nuisance_problems import nuisance_problems
 from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.base.threads import in_threads
 from orthosurv_cli.inference.groups import group_by
 from orthosurv_cli.inference.heterogeneity.advice import valued
 from orthosurv_cli.inference.heterogeneity.policy import Leaf, learn_rule, rewards, supported_region
 from orthosurv_cli.inference.heterogeneity.yardstick import Yardstick
 from orthosurv_cli.inference.learner_scores import LearnerScores
-from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.folds import design_effect
 from orthosurv_cli.models.nuisance import additive
 from orthosurv_cli.models.nuisance.problem import hazard
@@ -38,6 +38,7 @@ class RuleMaker:
 
     study: Study
     seed: int
+    threads: int = 1
 
     def rules(
         self, population: Learners, usable: dict[float, LearnerScores], varies: Collection[float | None]
@@ -126,8 +127,8 @@ class RuleMaker:
         cohort = self.study.cohort
         in_arms = np.arange(cohort.arm_count)[:, None] == cohort.treatment
         found, dependence = np.zeros_like(in_arms), [design_effect(own, cohort.cluster) for own in in_arms]
-        for _, values in cohort.covariates.items() if cohort.propensity is None else ():
-            codes = group_by(values, cohort.unit_weight, _GROUPS).codes
+        columns = [values for _, values in cohort.covariates.items() if cohort.propensity is None]
+        for codes in in_threads(lambda own: group_by(own, cohort.unit_weight, _GROUPS).codes, columns, self.threads):
             for arm, own in enumerate(in_arms):
                 chance = (1 - own.mean()) ** (np.bincount(codes) / dependence[arm])
                 found[arm] |= ((np.bincount(codes, own) == 0) & (chance < _BEYOND_CHANCE))[codes]
@@ -150,7 +151,7 @@ class RuleMaker:
         """For the choosing rows. The study's own models cannot serve: they saw the valuing rows."""
         study, cohort = self.study, self.study.cohort
         parts: dict[str, np.ndarray] = {}
-        features = Encoder.fit(cohort.covariates, tame=True).features(cohort.covariates)
+        features = study.features
         problems = nuisance_problems(cohort, features, study.grid, study.ties, np.zeros(len(cohort), bool))
         for name in [name for name in ("event", "competing") if name in problems]:
             training = problems[name].sample(_thinned(self._choosing, _MAX_TRAINING_ROWS), [self.seed])

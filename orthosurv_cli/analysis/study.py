@@ -12,6 +12,8 @@ from orthosurv_cli.analysis.nuisance_problems import observations_of
 from orthosurv_cli.base.doors import option, step
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.models.encoding import Encoder
+from orthosurv_cli.models.features import Features
 from orthosurv_cli.results.data import DataDescription
 from orthosurv_cli.scores.grid import Grid, snap
 from orthosurv_cli.scores.observations import Observations
@@ -60,6 +62,11 @@ class Study:
     @cached_property
     def observations(self) -> Observations:
         return observations_of(self.cohort, self.grid, self.ties)
+
+    @cached_property
+    def features(self) -> Features:
+        """Every covariate, encoded as for the nuisances."""
+        return Encoder.fit(self.cohort.covariates, tame=True).features(self.cohort.covariates)
 
     def covariates(self, target: Target) -> pd.DataFrame:
         """Those on which the target conditions."""

@@ -8,7 +8,7 @@ from orthosurv_cli.models.features import Parameters
 
 _LEVELS = np.array([0.005, 0.05, 0.15, 0.26, 0.38, 0.5, 0.62, 0.74, 0.85, 0.95, 0.995])
 _SAMPLE_ROWS = 5000
-_CHUNK_ROWS = 8192  # their ramps stay in cache
+_CHUNK_ROWS = 16_384  # their ramps stay in cache
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,18 @@ class SplineBasis:
                 result[own, rows] = rises @ _ramps(values[rows], self.knots[own[0]])
         return result.T
 
+    def combined(self, x: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """`coefficients` [sum, column] times the matrix's transpose, which is never formed."""
+        columns, firsts = np.unique(self.source, return_index=True)
+        rises = np.diff(self.values, prepend=0)
+        weights = np.einsum("sj,jc,jk->sck", coefficients, self.source[:, None] == columns, rises, optimize=True)
+        weights = weights.reshape(len(coefficients), -1).astype(np.float32)
+        values, result = x.T[columns].astype(np.float32), np.empty((len(coefficients), len(x)), np.float32)
+        for start in range(0, len(x), size := _CHUNK_ROWS // max(len(columns), 1) + 256):
+            ramps = _ramps(values[:, start : start + size], self.knots[firsts])
+            result[:, start : start + size] = weights @ ramps.reshape(-1, ramps.shape[-1])
+        return result
+
     def parameters(self) -> Parameters:
         return {"source": self.source, "knots": self.knots, "values": self.values, "scale": self.scale}
 
@@ -50,11 +62,11 @@ class SplineBasis:
 
 
 def _ramps(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """[knot, row]: the share of the way to each knot from the one before. The first is 1, and repeats get 0."""
-    widths, ramps = np.diff(knots), np.empty((len(knots), len(values)), np.float32)
-    ramps[0] = 1
-    np.subtract(values, knots[:-1, None].astype(values.dtype), out=ramps[1:])
-    ramps[1:] *= ((widths > 0) / np.maximum(widths, 1e-20)).astype(np.float32)[:, None]
+    """[..., knot, row]: the share of the way to each knot from the one before. The first is 1, and repeats get 0."""
+    widths, ramps = np.diff(knots), np.empty((*knots.shape, values.shape[-1]), np.float32)
+    ramps[..., 0, :] = 1
+    np.subtract(values[..., None, :], knots[..., :-1, None].astype(values.dtype), out=ramps[..., 1:, :])
+    ramps[..., 1:, :] *= ((widths > 0) / np.maximum(widths, 1e-20)).astype(np.float32)[..., None]
     return ramps.clip(0, 1, out=ramps)
 
 

@@ -79,7 +79,10 @@ class Chances:
     @cached_property
     def _noise(self) -> np.ndarray:
         """[arm, step, row]: the variance of a step's part of S·ξ."""
-        hazard, pieces = self.events.hazard, ~self._grid.is_atom
+        hazard, is_atom = self.events.hazard, self._grid.is_atom
+        if is_atom.all():
+            return np.asarray(hazard * (1 - hazard) * self._inflation)
+        pieces = ~is_atom if is_atom.any() else slice(None)  # which copies nothing
         spread, own = hazard * (1 - hazard), hazard[:, pieces]
         in_pieces = self._rate[:, pieces] * (1 - own) ** 2
         if self.entry_hazard is None:  # the mean of e^((a + b)v) over the piece

@@ -1,6 +1,7 @@
 """The paper's ξ terms, multiplied through by their curves so that those cancel."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 
 import numpy as np
 
@@ -72,8 +73,8 @@ class Martingale(ABC):
 class FollowedFromStart(Martingale):
     """G is the curve of the `rival` hazard. With the roles of event and censoring exchanged, this gives ξG.
 
-    `floor` bounds G from below; None says that the weighting holds the factor G, so that sums come
-    multiplied by G and nothing is divided.
+    `floor` bounds G from below. `without_floor` is for a weighting that holds the factor G: sums then come
+    multiplied by G, and nothing is divided.
     """
 
     def __init__(
@@ -84,16 +85,20 @@ class FollowedFromStart(Martingale):
         rival: Course,
         *,
         rival_goes_first: bool,
-        floor: float | None,
+        floor: float,
     ) -> None:
         super().__init__(grid, process, own)
-        self._rival, self._floor = rival.hazard, floor
+        self._rival = rival
+        self._floor: float | None = floor
         steps = np.arange(len(grid))
         # How many of the rival's steps a subject has survived when a step's risk begins, and ends.
         self._rival_entry = steps + (grid.is_atom & rival_goes_first)
         self._rival_exit = np.where(grid.is_atom, self._rival_entry, steps + 1)
-        self._rival_curve = rival.curve
-        floored, pieces = np.maximum(self._rival_curve, floor or TINY), self._pieces
+        self._set_increments()
+
+    def _set_increments(self) -> None:
+        rival, floor, pieces = self._rival, self._floor, self._pieces
+        floored = np.maximum(rival.curve, floor or TINY)
         self._denominators = floored[self._rival_entry]
         self._rival_rate, self._is_low = rival.piece_rates, rival.curve.min(axis=0) < (floor or 0)
         if self._is_low.any():
@@ -102,15 +107,23 @@ class FollowedFromStart(Martingale):
         self._increments = self._jumps - self._exposure * self._own
         self._increments[pieces] = self._piece_increments()
 
+    def without_floor(self) -> "FollowedFromStart":
+        """Where no row meets the floor, the increments are the same."""
+        other = copy(self)
+        other._floor = None
+        if self._is_low.any():
+            other._set_increments()
+        return other
+
     def is_floored(self, steps: int) -> np.ndarray:
         if not self._is_low.any():
             return self._is_low
-        is_low = self._rival_curve[self._rival_exit[:steps]] < (self._floor or 0)
+        is_low = self._rival.curve[self._rival_exit[:steps]] < (self._floor or 0)
         return np.asarray(np.any(is_low & (self._exposure[:steps] > 0), axis=0))
 
     def _factor(self, steps: int, before: int) -> np.ndarray:
         if self._floor is None:
-            return onward(self._rival[:before])[self._rival_entry[:steps]]
+            return onward(self._rival.hazard[:before])[self._rival_entry[:steps]]
         return super()._factor(steps, before)
 
     # Within a piece, G falls as e^(−bv), and u is the exposure.

@@ -22,7 +22,8 @@ class Process:
     def exposure(self, steps: int, dtype: type = np.float64) -> np.ndarray:
         """[step, row]: the share of each step spent at risk."""
         index = np.arange(steps)[:, None]
-        reached, last = (index < self.step).astype(dtype), np.flatnonzero(self.step < steps)
+        reached: np.ndarray = (index < self.step).astype(dtype)
+        last = np.flatnonzero(self.step < steps)
         reached[self.step[last], last] = self.share[last]
         return reached if self.missed is None else np.maximum(reached - self.missed_shares(steps, dtype), 0)
 

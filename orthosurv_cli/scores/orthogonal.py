@@ -148,6 +148,10 @@ class Scorer:
             at_risk = RiskSet(self.grid, event.hazard, censoring.hazard, self._own(entry))
             floor = 0.0 if cancelled else self.clip
             self._martingales[key] = EnteredLate(self.grid, self.observed.event, event, at_risk, floor)
+        elif cancelled:
+            floored = self._martingale(process, False)
+            assert isinstance(floored, FollowedFromStart)
+            self._martingales[key] = floored.without_floor()
         else:
             is_event = process == "event"
             self._martingales[key] = FollowedFromStart(
@@ -155,7 +159,7 @@ class Scorer:
                 getattr(self.observed, process),
                 *((event, censoring) if is_event else (censoring, event)),
                 rival_goes_first=not is_event and self.observed.event_goes_first,
-                floor=None if cancelled else self.clip,
+                floor=self.clip,
             )
         return self._martingales[key]
 

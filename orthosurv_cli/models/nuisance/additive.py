@@ -53,11 +53,14 @@ def fit(problem: HazardProblem, with_curves: bool) -> Parameters:
 
 
 def predict(parameters: Parameters, x: np.ndarray) -> np.ndarray:
-    basis = _basis(x, SplineBasis.load(unnest(parameters)["splines"]), parameters["pairs"])
+    splines = SplineBasis.load(unnest(parameters)["splines"])
     trends, coefficients, intercept = (
         parameters[name].astype(np.float32) for name in ("trends", "coefficients", "intercept")
     )
-    return intercept[:, None] + trends.T @ (coefficients @ basis.T)
+    ends = np.cumsum([1, x.shape[1], len(splines.source)])
+    constants, lines, curves, products = np.split(coefficients.reshape(-1, coefficients.shape[-1]), ends, axis=1)
+    sums = constants + lines @ x.T + splines.combined(x, curves) + products @ _products(x, parameters["pairs"]).T
+    return intercept[:, None] + trends.T @ sums.reshape(*coefficients.shape[:2], len(x))
 
 
 def _centred_codes(problem: HazardProblem) -> np.ndarray:
@@ -71,8 +74,11 @@ def _centred_codes(problem: HazardProblem) -> np.ndarray:
 
 def _basis(x: np.ndarray, splines: SplineBasis, pairs: np.ndarray) -> np.ndarray:
     x = np.asfortranarray(x)
-    products = bounded(x[:, pairs[:, 0]]) * bounded(x[:, pairs[:, 1]])
-    return np.vstack([np.ones((1, len(x)), np.float32), x.T, splines.matrix(x).T, products.T]).T
+    return np.vstack([np.ones((1, len(x)), np.float32), x.T, splines.matrix(x).T, _products(x, pairs).T]).T
+
+
+def _products(x: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    return np.asarray(bounded(x[:, pairs[:, 0]]) * bounded(x[:, pairs[:, 1]]))
 
 
 def _strong_pairs(problem: HazardProblem, solved: Newton, columns: np.ndarray, multipliers: np.ndarray) -> np.ndarray:

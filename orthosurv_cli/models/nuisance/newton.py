@@ -69,7 +69,9 @@ class Newton:
                 step /= 2
             theta = theta + step
             leeway -= step @ known @ step
-            if iteration >= 2 and step @ hessian @ step < 0.5:  # well within one standard error
+            if (
+                iteration >= (2 if start is None else 1) and step @ hessian @ step < 0.5
+            ):  # well within one standard error
                 break
         self.theta, self.variances, self.matters = theta, variances, matters
         return self
