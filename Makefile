@@ -15,7 +15,7 @@ OLDEST := .venv-oldest
 PYTEST_FLAGS = -q -n auto --maxprocesses 8 --dist loadfile
 ORTHOSURV := $(BIN)/orthosurv
 CORES = $(if $(THREADS),--threads $(THREADS))
-PIPELINES := smoke rotterdam paper paper-defaults twins
+PIPELINES := smoke rotterdam paper paper-floored paper-defaults twins
 
 .PHONY: help install test test-oldest lint pytest demo benchmark $(PIPELINES)
 .DEFAULT_GOAL := help

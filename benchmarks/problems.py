@@ -14,7 +14,7 @@ from orthosurv_cli.scores.target import Target
 Arm = np.ndarray | int
 
 
-class _Weibull(Population):
+class Weibull(Population):
     """Event times are Weibull, with a shape that may differ by arm; censoring is exponential."""
 
     dimension = 10
@@ -50,13 +50,13 @@ class _Weibull(Population):
         raise ValueError("These problems are benchmarked only given all their covariates.")
 
 
-class Smooth(_Weibull):
+class Smooth(Weibull):
     def log_rate(self, x: np.ndarray, arm: Arm) -> np.ndarray:
         effect = -0.3 + 0.6 * np.sin(1.5 * x[:, 1]) - 0.3 * x[:, 3]
         return -0.6 + 0.5 * x[:, 0] + 0.25 * (x[:, 2] ** 2 - 1) + arm * effect
 
 
-class Threshold(_Weibull):
+class Threshold(Weibull):
     """Only one corner of the covariates benefits."""
 
     default_rows = 4_000
@@ -66,7 +66,7 @@ class Threshold(_Weibull):
         return -0.5 + 0.7 * (x[:, 0] > 0.3) - 0.5 * (x[:, 2] < -0.5) + arm * effect
 
 
-class Interaction(_Weibull):
+class Interaction(Weibull):
     """The effect is a product, invisible to any additive model."""
 
     default_rows = 5_000
@@ -75,7 +75,7 @@ class Interaction(_Weibull):
         return -0.5 + 0.4 * x[:, 0] + 0.3 * x[:, 0] * x[:, 2] + arm * (-0.2 + 0.6 * x[:, 3] * x[:, 4])
 
 
-class Crossing(_Weibull):
+class Crossing(Weibull):
     """Surgery: early harm and late benefit, so hazards are far from proportional."""
 
     shapes = (1.8, 0.6)
@@ -84,7 +84,7 @@ class Crossing(_Weibull):
         return -0.2 + 0.5 * x[:, 0] - 0.3 * x[:, 1] + arm * (-0.5 + 0.45 * x[:, 1])
 
 
-class Dense(_Weibull):
+class Dense(Weibull):
     """Forty correlated covariates, each with a small part in risk, treatment and effect."""
 
     dimension = 40
@@ -102,7 +102,7 @@ class Dense(_Weibull):
         return -0.6 + 0.7 * x @ self._loadings[0] + arm * (-0.3 + 0.45 * x @ self._loadings[2])
 
 
-class Registry(_Weibull):
+class Registry(Weibull):
     """A skewed marker, counts, a six-level site, a rare flag and few treated."""
 
     dimension = 8
@@ -132,7 +132,7 @@ class Registry(_Weibull):
         return -1.1 + risk + 0.6 * x[:, 4] + arm * effect
 
 
-class NullTrial(_Weibull):
+class NullTrial(Weibull):
     """500 randomised patients, and a treatment that does nothing."""
 
     default_rows = 500
@@ -144,7 +144,7 @@ class NullTrial(_Weibull):
         return -0.6 + 0.5 * x[:, 0] + 0.3 * x[:, 1]
 
 
-class Constant(_Weibull):
+class Constant(Weibull):
     """Risk varies widely, yet treatment adds 0.15 to the survival of everybody at the horizon."""
 
     default_rows = 1_000
