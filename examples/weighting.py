@@ -18,8 +18,3 @@ def everything(pi, s1, s0, g1, g0):
 def gentle(pi, s1, s0, g1, g0):
     """Treatment overlap in full and censoring overlap by half, which keeps more of the sample than T+C."""
     return pi * (1 - pi) * np.sqrt(g1 * g0)
-
-
-def floored(pi, s1, s0, g1, g0):
-    """C with each chance taken as at least 5%, so that a few rows cannot hold all the weight. Use with --clip 0.05."""
-    return np.maximum(g1, 0.05) * np.maximum(g0, 0.05)

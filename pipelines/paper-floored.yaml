@@ -9,7 +9,7 @@ fit-nuisance:
   preset: paper
   ties: recorded
 fit-second-stage:
-  learner: [DR, C, "examples/weighting.py:floored"]  # the last has the floor in its weights too
+  learner: [DR, C, "orthosurv_cli.scores.weighting:floored"]  # the last has the floor in its weights too
   preset: paper
   clip: 0.05
 evaluate:

@@ -14,9 +14,9 @@ from orthosurv_cli.api.fitted import FittedStudy
 from orthosurv_cli.api.importing import Data
 from orthosurv_cli.api.learner import SurvivalLearner
 from orthosurv_cli.artifacts.cohort_files import read_truth
+from orthosurv_cli.artifacts.details import read_details
 from orthosurv_cli.artifacts.learner_files import default_learner, open_effect, read_effect, read_scores, second_stages
 from orthosurv_cli.artifacts.nuisance_files import open_fitted, read_study
-from orthosurv_cli.artifacts.result_files import read_details
 from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
 from orthosurv_cli.base.errors import ArtifactError, InputError
 from orthosurv_cli.base.names import is_import_path

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from orthosurv_cli.analysis.known_curves import oracle_of
+from orthosurv_cli.artifacts.details import read_details
 from orthosurv_cli.artifacts.manifest import Origin
-from orthosurv_cli.artifacts.result_files import read_details
 from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
 from orthosurv_cli.artifacts.table_files import read_frame, write_frame
 from orthosurv_cli.artifacts.writing import write_artifact

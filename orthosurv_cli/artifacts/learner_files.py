@@ -7,9 +7,9 @@ from functools import partial
 from orthosurv_cli.analysis.effect_fit import EffectFit
 from orthosurv_cli.analysis.predict import long_form
 from orthosurv_cli.analysis.score import COLUMNS, Receiver, ScoreTable
+from orthosurv_cli.artifacts.details import read_details
 from orthosurv_cli.artifacts.manifest import Origin
 from orthosurv_cli.artifacts.model_files import read_models, write_models
-from orthosurv_cli.artifacts.result_files import read_details
 from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
 from orthosurv_cli.artifacts.table_files import OUT_OF_FOLD, ByHorizon, read_frame, table_writer, write_frame
 from orthosurv_cli.artifacts.writing import write_artifact

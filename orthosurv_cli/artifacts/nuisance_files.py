@@ -14,9 +14,9 @@ from orthosurv_cli.analysis.nuisance_fit import Block, HeldOut, Keep, NuisanceFi
 from orthosurv_cli.analysis.nuisance_problems import propensity_names
 from orthosurv_cli.analysis.study import Study
 from orthosurv_cli.artifacts.cohort_files import read_cohort, read_description
+from orthosurv_cli.artifacts.details import read_details
 from orthosurv_cli.artifacts.manifest import Origin
 from orthosurv_cli.artifacts.model_files import MODELS, read_models, write_models
-from orthosurv_cli.artifacts.result_files import read_details
 from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
 from orthosurv_cli.artifacts.table_files import OUT_OF_FOLD, table_writer
 from orthosurv_cli.artifacts.writing import write_artifact

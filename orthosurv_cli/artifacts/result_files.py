@@ -1,25 +1,17 @@
-"""Results in a run: the `details` of a manifest, and the JSON file of each target."""
+"""Results in a run: the JSON file of each target."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
 
+from orthosurv_cli.artifacts.details import Kind, with_notices
 from orthosurv_cli.artifacts.manifest import Origin
 from orthosurv_cli.artifacts.run_directory import Artifact, RunDirectory
 from orthosurv_cli.artifacts.writing import Draft, write_artifact
-from orthosurv_cli.base.plain import plain
-from orthosurv_cli.reporting.notices.wording import stored_notices
 from orthosurv_cli.results.diagnosis import Diagnosis
 from orthosurv_cli.results.evaluation import Evaluation
-from orthosurv_cli.results.records import Record
 from orthosurv_cli.results.sensitivity import Sensitivity
 from orthosurv_cli.results.summary import Summary
 
-Kind = TypeVar("Kind", bound=Record)
 _FOLDERS = {Diagnosis: "diagnostics", Summary: "summary", Sensitivity: "sensitivity"}
-
-
-def read_details(kind: type[Kind], artifact: Artifact) -> Kind:
-    return _restored(kind, artifact.details, artifact.manifest.warnings)
 
 
 def read_results(kind: type[Kind], artifact: Artifact | None) -> dict[str, Kind]:
@@ -28,11 +20,7 @@ def read_results(kind: type[Kind], artifact: Artifact | None) -> dict[str, Kind]
         return {}
     files = [file for file in artifact.manifest.files if file.endswith(".json")]
     stored = {file.removesuffix(".json"): artifact.read_json(file) for file in files}
-    return {name: _restored(kind, content, content["warnings"]) for name, content in stored.items()}
-
-
-def _restored(kind: type[Kind], content: dict[str, Any], warnings: Sequence[str]) -> Kind:
-    return kind.from_dict(content | {"notices": plain(stored_notices(content, warnings))})
+    return {name: with_notices(kind, content, content["warnings"]) for name, content in stored.items()}
 
 
 def save_results(

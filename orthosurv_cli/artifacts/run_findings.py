@@ -7,8 +7,9 @@ from typing import Any
 
 from orthosurv_cli.analysis.targets import targets_of
 from orthosurv_cli.artifacts.cohort_files import read_description, read_outcomes
+from orthosurv_cli.artifacts.details import read_details
 from orthosurv_cli.artifacts.learner_files import LOSS_CURVE, effect_name, second_stages
-from orthosurv_cli.artifacts.result_files import read_details, read_results
+from orthosurv_cli.artifacts.result_files import read_results
 from orthosurv_cli.artifacts.run_directory import COMMANDS, Artifact, RunDirectory
 from orthosurv_cli.artifacts.table_files import read_frame
 from orthosurv_cli.base.errors import InputError

@@ -52,7 +52,7 @@ def _learners(line: dict[str, Any]) -> str:
 def command(run: RunDirectory, pipeline: str, seeds: int | None, dry_run: bool, **resources: Any) -> Reply:
     """Run a grid of experiments, or one study, from a YAML file.
 
-    PIPELINE is a file, or one of the bundled smoke, rotterdam, paper, paper-defaults and twins.
+    PIPELINE is a file, or one of the bundled smoke, rotterdam, paper, paper-floored, paper-defaults and twins.
     Work that is current is skipped, so the same command resumes an interrupted sweep.
 
     \b

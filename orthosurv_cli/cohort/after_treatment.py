@@ -8,7 +8,6 @@ from itertools import islice
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from orthosurv_cli.base.notices import Notice, notice
 from orthosurv_cli.cohort.cohort import Cohort
@@ -69,6 +68,8 @@ def _stays_within(values: np.ndarray, time: np.ndarray) -> bool:
 
 def _missing_with_outcome(is_missing: np.ndarray, time: np.ndarray, event: np.ndarray, alarms: float) -> str | None:
     """`early` where those who left first lack it, or else `more_events` or `fewer_events` among those who do."""
+    from scipy import special  # here, since most files need none of these tests
+
     order = np.argsort(time, kind="stable")
     is_missing, time, event = is_missing[order], time[order], event[order]
     for share in _EARLY_SHARES:
@@ -119,6 +120,8 @@ def _predictors_of_arm(cohort: Cohort, rows: np.ndarray) -> Iterator[tuple[str, 
     A later measurement shows best beside its baseline value, so terms are also tested given the others. That makes
     the baseline value look guilty too, so the one that differs most by itself is named, and taken out, first.
     """
+    from scipy import special
+
     weight, arm = cohort.unit_weight[rows], cohort.treatment[rows] > 0
     chance = np.full(len(rows), np.average(arm, weights=weight))
     if cohort.propensity is not None and np.ptp(cohort.propensity):
@@ -171,7 +174,9 @@ def _terms(values: pd.Series) -> Iterator[tuple[float, np.ndarray]]:
         levels = values.value_counts().index[: min(distinct, _MOST_LEVELS) if distinct > 2 else 1]
         yield from ((1 / len(levels), (values == level).to_numpy(float)) for level in levels)
         return
-    score = np.nan_to_num(special.ndtri(values.rank().to_numpy() / (values.count() + 1)))
+    from scipy.special import ndtri
+
+    score = np.nan_to_num(ndtri(values.rank().to_numpy() / (values.count() + 1)))
     yield 1.0, score
     if distinct > 2:
         yield _SPREAD_SHARE, np.where(is_missing, np.mean(score[~is_missing] ** 2), score**2)

@@ -45,6 +45,11 @@ def overlap(propensity: np.ndarray) -> np.ndarray:
     return np.asarray(1 / np.sum(1 / propensity, axis=0))
 
 
+def floored(pi: np.ndarray, s1: np.ndarray, s0: np.ndarray, g1: np.ndarray, g0: np.ndarray) -> np.ndarray:
+    """C with each G taken as at least 5%, so that a few rows cannot hold all the weight. Use a clip of 0.05."""
+    return np.asarray(np.maximum(g1, 0.05) * np.maximum(g0, 0.05))
+
+
 @dataclass(frozen=True)
 class ProductWeighting:
     """The paper's learners: the product of each chosen probability over the arms. T's are joined by `overlap`."""

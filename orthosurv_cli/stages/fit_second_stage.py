@@ -8,7 +8,7 @@ from orthosurv_cli.artifacts.learner_files import open_scores, read_scores, save
 from orthosurv_cli.artifacts.manifest import Origin
 from orthosurv_cli.artifacts.nuisance_files import open_fitted, read_study
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.results.batches import Fitted
+from orthosurv_cli.results.fitted import Fitted
 from orthosurv_cli.scores.target import parse_learners
 
 Settings = EffectSettings

@@ -22,7 +22,7 @@ from orthosurv_cli.cohort.options import ReadOptions
 from orthosurv_cli.cohort.remembered import Remembered
 from orthosurv_cli.files.rows_file import input_files, read_rows_file
 from orthosurv_cli.files.table_output import check_output_path, write_table
-from orthosurv_cli.results.batches import Predicted
+from orthosurv_cli.results.fitted import Predicted
 from orthosurv_cli.scores.target import Target, parse_learners
 
 

@@ -6,14 +6,14 @@ from functools import partial
 from orthosurv_cli.analysis.score import score_rows
 from orthosurv_cli.analysis.settings import ScoreChoice
 from orthosurv_cli.artifacts.cohort_files import read_description
+from orthosurv_cli.artifacts.details import read_details
 from orthosurv_cli.artifacts.learner_files import save_scores, scores_name
 from orthosurv_cli.artifacts.manifest import Origin
 from orthosurv_cli.artifacts.nuisance_files import open_fitted, read_study
-from orthosurv_cli.artifacts.result_files import read_details
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.base.notices import Remedy, notify
-from orthosurv_cli.results.batches import Scored
 from orthosurv_cli.results.fits import NuisanceDescription
+from orthosurv_cli.results.fitted import Scored
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
 from orthosurv_cli.scores.target import Target, parse_learners
 

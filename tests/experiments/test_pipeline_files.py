@@ -67,7 +67,7 @@ def test_unknown_pipelines_and_too_many_seeds_are_refused():
 def test_the_bundled_pipelines_plan_from_an_empty_folder():
     assert "data/Twin_data.csv.gz is not a file" in refuse("run", "twins", "--dry-run")
     cells = {name: succeed("run", name, "--dry-run")["cells"] for name in bundled_pipelines().keys() - {"twins"}}
-    assert cells == {"paper": 80, "paper-defaults": 80, "rotterdam": 1, "smoke": 4}
+    assert cells == {"paper": 80, "paper-defaults": 80, "paper-floored": 10, "rotterdam": 1, "smoke": 4}
     assert not list(Path().iterdir())
 
 

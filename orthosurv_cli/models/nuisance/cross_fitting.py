@@ -18,6 +18,7 @@ from orthosurv_cli.models.workers import Task, Workers
 _CHUNK_CELLS = 1_000_000  # rows × steps
 _EXITS_FOR_TREES, _EXITS_FOR_NETWORKS = 50, 300  # with fewer, they do not get past the regression
 _ROWS_FOR_A_HEAT = 8_000  # from here one fold is enough to tell which back ends are of no use
+_SHARE_TO_GO_ON = 0.15  # the loss is flat at the best mix, so a smaller share gains next to nothing
 _Models = dict[str, dict[str, list[Parameters]]]  # by nuisance, back end and fold
 
 
@@ -121,17 +122,18 @@ class CrossFit:
             advance(len(folds) / len(jobs))
 
     def _of_use(self, models: _Models, wanted: dict[str, list[str]]) -> dict[str, list[str]]:
-        """The back ends that have a share in the best mix for the first fold."""
+        """The back ends that have a fair share in the best mix for the first fold."""
         rows = self._sample(np.flatnonzero(self._folds == 0))
         samples = {name: self._problems[name][rows] for name in wanted}
         blends = {name: Blend({end: models[name][end] for end in ends}, {}) for name, ends in wanted.items()}
         results = self._workers.map(
             task for name in wanted for task in blends[name].tasks(samples[name].features.x, None)
         )
-        return {
-            name: list(likeliest_weights(sample, {end: sample.own_arm(next(results)) for end in wanted[name]}))
+        mixes = {
+            name: likeliest_weights(sample, {end: sample.own_arm(next(results)) for end in wanted[name]})
             for name, sample in samples.items()
         }
+        return {name: [end for end, share in mix.items() if share >= _SHARE_TO_GO_ON] for name, mix in mixes.items()}
 
     def _sample(self, rows: np.ndarray) -> np.ndarray:
         if len(rows) <= self._chunk_rows:

@@ -8,7 +8,6 @@ from orthosurv_cli.base.phrases import at_horizons, listed, number
 from orthosurv_cli.base.thresholds import LOW_CHANCE
 from orthosurv_cli.reporting.notices.templates import Sentence, filled
 from orthosurv_cli.results.caveats import CAVEATS
-from orthosurv_cli.results.diagnosis import Driver
 
 _CONSEQUENCES = {
     "treatment": "What is said of such patients rests on few of them, or on the event model.",
@@ -33,6 +32,8 @@ def _who_lacks_overlap(facts: dict[str, Any]) -> str:
         f"chance of {outcome} in {arm}."
     )
     if facts["driver"]:
+        from orthosurv_cli.results.diagnosis import Driver  # here, or every command would load every result
+
         driver = Driver.from_dict(facts["driver"])
         where = driver.where if len(driver.where) <= 80 else driver.where[:80] + "…"
         got = f"in the {facts['treated_name']} arm" if "treated_name" in facts else "treated"

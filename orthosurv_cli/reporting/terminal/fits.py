@@ -1,8 +1,8 @@
 """What the fitting commands print."""
 
 from orthosurv_cli.reporting.terminal.text import cell, shares, table
-from orthosurv_cli.results.batches import Fitted, Scored
 from orthosurv_cli.results.fits import EffectDescription, NuisanceDescription, ScoreDescription
+from orthosurv_cli.results.fitted import Fitted, Scored
 from orthosurv_cli.scores.efficiency import Choice
 
 
