@@ -7,7 +7,7 @@ import pandas as pd
 from commands import refuse, succeed
 from plain_scores import Patient, Subject
 
-_THREADED = ("fit-nuisance", "pseudo-outcomes", "fit-second-stage", "predict")
+_THREADED = ("fit-nuisance", "pseudo-outcomes", "fit-second-stage", "predict", "report")
 
 
 def each(flag, values):

@@ -86,15 +86,24 @@ class RuleMaker:
         if not chosen_on and found.leaves[0].advice != NO_ADVICE:
             # All rows may show a group that the average does not speak for.
             whole = replace(region, treat=found.leaves[0].treat)
-            leaves, traded = self._split(scores, whole) if effect_varies else [whole], []
-            if event_free and event_free_varies:
-                parts = [self._split(event_free, leaf) if leaf.treat == whole.treat else [leaf] for leaf in leaves]
-                traded = [leaf for own in parts if len(own) > 1 for leaf in own if leaf.treat != whole.treat]
-                leaves = [leaf for own in parts for leaf in own]
+            leaves, traded = self._exceptions(
+                whole, scores if effect_varies else None, event_free if event_free_varies else None
+            )
             found = value(leaves, None, traded) if len(leaves) > 1 else found
         return Rule(
             **vars(found), estimand=scores.target.name, horizon=scores.horizon, chosen_on=chosen_on, valued_on=valued_on
         )
+
+    def _exceptions(
+        self, whole: Leaf, scores: LearnerScores | None, event_free: LearnerScores | None
+    ) -> tuple[list[Leaf], list[Leaf]]:
+        """Its parts by each effect that varies, and those of them that only the competing event sets apart."""
+        leaves = self._split(scores, whole) if scores else [whole]
+        if event_free is None:
+            return leaves, []
+        parts = [self._split(event_free, leaf) if leaf.treat == whole.treat else [leaf] for leaf in leaves]
+        traded = [leaf for own in parts if len(own) > 1 for leaf in own if leaf.treat != whole.treat]
+        return [leaf for own in parts for leaf in own], traded
 
     def _split(self, scores: LearnerScores, region: Leaf) -> list[Leaf]:
         leaves = self._leaves(scores, region, held_out=False)

@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from small_runs import Run, trial
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.base.notices import collected
 from orthosurv_cli.reporting import answers, drawing
 from orthosurv_cli.reporting.findings import TargetResults
 from orthosurv_cli.reporting.numbers import with_interval
@@ -202,3 +203,16 @@ def test_rounding_is_small_beside_the_interval(estimate, margin):
     line = Interval(estimate=estimate, std_error=margin / 2, ci_low=estimate - margin, ci_high=estimate + margin)
     shown = [float(text.replace(",", "")) for text in re.findall(r"[+-][\d,.]+", with_interval(line))]
     assert shown == pytest.approx([estimate, line.ci_low, line.ci_high], abs=margin / 30)
+
+
+def test_a_second_core_draws_the_same_files_and_loses_no_warning():
+    def drawn(threads):
+        with collected() as notices, drawing.house_style():
+            figures = [drawing.canvas(1, width=1)[0] for _ in range(3)]
+            for figure, title in zip(figures, ["plain", "乳癌", "$1$"], strict=True):
+                figure.suptitle(title)
+            files = list(drawing.files_of_each(figures, drawing.SUFFIXES, threads))
+        return files, [notice.code for notice in notices]
+
+    alone = drawn(1)
+    assert drawn(2) == alone and len(alone[0]) == 3 and alone[1] == ["missing_glyphs"]

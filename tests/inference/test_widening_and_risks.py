@@ -32,6 +32,15 @@ def test_the_implied_error_follows_the_unit_of_time_and_never_passes_the_plain_f
     assert error <= np.sqrt(mass**2 @ variance) / mass.sum() * (1 + 1e-9)
 
 
+@given(st.integers(0, 1000), st.floats(0.1, 6))
+def test_the_implied_error_is_the_least_over_every_number_of_rows_given_up(seed, spread):
+    mass, variance = np.random.default_rng(seed).lognormal(0, [[0.5], [spread]], (2, 300))
+    share = mass / mass.sum()
+    worst = np.argsort(-share * variance)
+    totals = [share[worst[k:]] ** 2 @ variance[worst[k:]] + (share[worst[:k]].sum() / 4) ** 2 for k in range(301)]
+    assert implied_error(mass, variance, 1) == pytest.approx(np.sqrt(min(totals)))
+
+
 def test_an_interval_is_widened_only_where_the_sample_clearly_understates(scores_of):
     def error(variance):
         return checked_average(replace(scores_of(NOISE), variance=np.full(1000, variance)))[0].std_error[0]

@@ -11,10 +11,12 @@ from scipy.special import expit
 
 from orthosurv_cli.models.features import Features
 from orthosurv_cli.models.folds import assign_folds, split_for_stopping, stopping_rows
+from orthosurv_cli.models.nuisance import additive
 from orthosurv_cli.models.nuisance.blend import Blend
 from orthosurv_cli.models.nuisance.cross_fitting import CrossFit
 from orthosurv_cli.models.nuisance.problem import HazardProblem, hazard
 from orthosurv_cli.models.recipe import Recipe
+from orthosurv_cli.models.spline_basis import SplineBasis
 from orthosurv_cli.models.workers import Workers
 from orthosurv_cli.scores.observations import Process
 
@@ -128,3 +130,23 @@ def test_folds_share_each_stratum_evenly(strata, count):
     strata = np.array(strata)
     folds = assign_folds(strata, None, count, 0)
     assert all(np.ptp(np.bincount(folds[strata == kind], minlength=count)) <= 1 for kind in range(4))
+
+
+@given(st.integers(0, 1000))
+def test_a_spline_is_linear_between_its_knots_and_flat_beyond_them(seed):
+    rng = np.random.default_rng(seed)
+    x = np.column_stack([rng.normal(size=200), rng.poisson(1, 200), rng.lognormal(0, 2, 200)]).astype(np.float32)
+    splines, new = SplineBasis.fit(x, np.arange(3), 4), 2 * x - 1
+    each = zip(splines.source, splines.knots, splines.values, strict=True)
+    expected = np.column_stack(
+        [np.interp(new[:, source], np.unique(knots), values[: len(set(knots))]) for source, knots, values in each]
+    )
+    np.testing.assert_allclose(splines.matrix(new), expected, atol=1e-4)
+    coefficients = rng.normal(size=(2, len(splines.source)))
+    np.testing.assert_allclose(splines.combined(new, coefficients), coefficients @ expected.T, atol=1e-3)
+
+
+def test_a_large_study_which_starts_from_a_sample_ends_as_precise_as_all_its_rows_allow():
+    problem = hazard_problem(100_000)
+    estimate = hazard(additive.predict(additive.fit(problem, True), problem.features.x), IS_ATOM)
+    assert np.mean((estimate - true_hazard(problem.features.x)) ** 2) < 2e-5

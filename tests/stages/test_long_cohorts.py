@@ -26,3 +26,7 @@ def test_every_row_keeps_its_own_nuisances_scores_and_estimate(run):
     effects = run.predict(frame)
     np.testing.assert_array_equal(effects.row, np.arange(ROWS))
     np.testing.assert_allclose(effects.estimate[rows], run.predict(frame.loc[rows]).estimate, atol=1e-9)
+
+    pd.testing.assert_frame_equal(run.predict(frame, "--threads", 2), effects, check_exact=True)
+    for command in ("diagnose", "evaluate"):
+        assert run(command, "--threads", 2) == run(command, "--threads", 1)

@@ -149,3 +149,11 @@ def test_modules_are_found_in_the_working_folder_or_refused_clearly(tmp_path, mo
     for reference, message in [("absent.py:f", "does not exist"), ("absent_module:f", "Cannot load"), (":f", "Write")]:
         with pytest.raises(InputError, match=message):
             load_object(reference)
+
+
+def test_the_floored_weights_are_those_of_c_wherever_no_chance_is_low(fitted):
+    fitted("pseudo-outcomes", "--learner", "C", "--learner", "orthosurv_cli.scores.weighting:floored", "--clip", 0.05)
+    plain, floored = fitted.table("C"), fitted.table("custom-floored")
+    is_high = plain.f > 0.1
+    assert is_high.any() and (floored.f >= np.maximum(plain.f, 0.05**2) - 1e-12).all()
+    np.testing.assert_allclose(floored.rho_phi[is_high], plain.rho_phi[is_high], atol=1e-7)
