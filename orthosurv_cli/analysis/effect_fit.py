@@ -30,6 +30,9 @@ class Estimates:
     value: np.ndarray
     error: np.ndarray | None = None  # the root of the expected squared error
 
+    def widened(self, allowance: np.ndarray) -> "Estimates":
+        return self if self.error is None else Estimates(self.value, np.hypot(self.error, allowance))
+
 
 @dataclass(frozen=True)
 class EffectFit:
@@ -71,14 +74,14 @@ class EffectFit:
         x = self.models.encoder.matrix(covariates)
         if self.description.model != "auto":
             task = prediction_task(self.description.model, self._by_horizon, x)
-            return Estimates(self._within_range(workers.submit(task).result() * self._scales))
+            return Estimates(self._within_range(workers.submit(task).result() * self.scales))
         places = [(grid, self.target, horizon) for horizon in grid.horizons]
         each = [
             (own, stacked.Stacked.of(own, x, events, at, workers))
             for own, at in zip(self._by_horizon, places, strict=True)
         ]
-        estimate = self._within_range(np.column_stack([one.estimate for _, one in each]) * self._scales)
-        error = np.column_stack([one.error(own) for own, one in each]) * self._scales if self.has_errors else None
+        estimate = self._within_range(np.column_stack([one.estimate for _, one in each]) * self.scales)
+        error = np.column_stack([one.error(own) for own, one in each]) * self.scales if self.has_errors else None
         return Estimates(estimate, error)
 
     def intervals(self, covariates: pd.DataFrame, estimates: Estimates) -> tuple[np.ndarray, np.ndarray]:
@@ -87,23 +90,23 @@ class EffectFit:
             low, high = estimates.value - _NORMAL_95 * estimates.error, estimates.value + _NORMAL_95 * estimates.error
         else:
             x = self.models.encoder.matrix(covariates)
-            low, high = np.stack([interval(model, x) for model in self._by_horizon], axis=2) * self._scales
+            low, high = np.stack([interval(model, x) for model in self._by_horizon], axis=2) * self.scales
         return np.minimum(self._within_range(low), estimates.value), np.maximum(
             self._within_range(high), estimates.value
         )
 
     @cached_property
-    def _scales(self) -> np.ndarray:
+    def scales(self) -> np.ndarray:
         return np.array([self.target.scale(line.horizon) for line in self.description.horizons])
 
     @cached_property
     def _by_horizon(self) -> list[Parameters]:
         parts = self.models.parts()
-        return [parts[f"{index:03}"] for index in range(len(self._scales))]
+        return [parts[f"{index:03}"] for index in range(len(self.scales))]
 
     def _within_range(self, values: np.ndarray) -> np.ndarray:
         low, high = self.target.bounds
-        return np.clip(values, low * self._scales, high * self._scales)
+        return np.clip(values, low * self.scales, high * self.scales)
 
 
 @dataclass(frozen=True)

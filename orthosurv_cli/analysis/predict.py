@@ -26,7 +26,10 @@ from orthosurv_cli.scores.grid import snap
 from orthosurv_cli.scores.orthogonal import plugin_table
 from orthosurv_cli.scores.target import Target
 
-_SPREAD_OF_THE_UNSEEN = 0.1  # of the scale: an allowance for what a rare or new value itself may change
+# Allowances in a patient's error, as shares of the scale, for what the data cannot show. One is for what a rare or
+# new value itself may change, and fades as more patients have it. One is for patients hardly ever seen in an arm.
+_SPREAD_OF_THE_UNSEEN, _FROM_RARE_TO_COMMON = 0.1, (10, 40)
+_SPREAD_WITHOUT_SUPPORT = 0.15
 
 
 class Predictor:
@@ -82,13 +85,12 @@ class Predictor:
         outside = support.outside_training(covariates, self.schema, self._data)
         frames = []
         for effect, estimate in zip(self._effects, estimates, strict=True):
-            columns, score = (
-                {"estimate": estimate.value},
-                support.support_score(chances, effect.target) * ~outside[:, None],
-            )
+            columns, score = {"estimate": estimate.value}, support.support_score(chances, effect.target)
             if effect.has_intervals and is_informed is not None:
-                ends = effect.first.intervals(covariates, estimate)
+                lack = np.maximum(1 - score / support.LOW_SUPPORT, 0) * effect.first.scales
+                ends = effect.first.intervals(covariates, estimate.widened(_SPREAD_WITHOUT_SUPPORT * lack))
                 columns["ci_low"], columns["ci_high"] = (np.where(is_informed, end, np.nan) for end in ends)
+            score = score * ~outside[:, None]
             columns |= {"support": score, "low_support": score < support.LOW_SUPPORT}
             frame = pd.DataFrame(long_form(rows, self._horizons, columns))
             frame = frame.assign(learner=effect.learner, estimand=effect.target.name)
@@ -158,8 +160,9 @@ class Estimator:
         if own.error is None:
             return own
         is_unseen = support.outside_training(self._covariates, _schema(self._data, fit.target), self._data)
-        scales = [fit.target.scale(horizon) for horizon in self._nuisances.grid.horizons]
-        return replace(own, error=np.hypot(own.error, _SPREAD_OF_THE_UNSEEN * np.outer(is_unseen, scales)))
+        alike = fit.models.encoder.least_share(self._covariates) * self._data.rows
+        rarity = np.maximum(is_unseen, np.interp(alike, _FROM_RARE_TO_COMMON, (1, 0)))
+        return own.widened(_SPREAD_OF_THE_UNSEEN * np.outer(rarity, fit.scales))
 
     @cached_property
     def _own_events(self) -> EventLaw:

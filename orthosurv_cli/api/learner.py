@@ -189,8 +189,9 @@ class SurvivalLearner(BaseEstimator):
         return _by_contrast(list(estimates.reshape(-1, count, len(self.horizons_)).swapaxes(0, 1)))
 
     def effects(self, X: Any = None) -> pd.DataFrame:
-        """The estimates with their support, as `orthosurv predict` writes them. By default, of the study's patients.
+        """The estimates with intervals and support, as `predict` writes them. By default, of the study's patients.
 
+        The default model's 95% intervals hold the true effect for most patients, and least often for unusual ones.
         At one horizon, it has the row labels of the caller's data frame, and so lines up with it.
         """
         fitted = self._require_fit()

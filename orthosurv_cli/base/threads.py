@@ -62,10 +62,15 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item], thread
     """Results in order. Items are drawn only as they are needed, which bounds the memory that they hold."""
     from concurrent.futures import Future, ThreadPoolExecutor
 
-    with ThreadPoolExecutor(threads) as executor:
-        pending: deque[Future[Result]] = deque()
+    executor = ThreadPoolExecutor(threads)
+    pending: deque[Future[Result]] = deque()
+    try:
         for item in items:
             pending.append(executor.submit(copy_context().run, partial(function, item)))
             if len(pending) > threads:
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)
+    except BaseException:
+        executor.shutdown(wait=False, cancel_futures=True)  # never keep an interruption waiting
+        raise
+    executor.shutdown()

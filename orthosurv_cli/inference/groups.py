@@ -67,8 +67,9 @@ def quantile_bins(values: np.ndarray, weight: np.ndarray, count: int) -> np.ndar
 
 
 def _quantiles(values: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
-    weights = weight if np.ptp(weight) else None  # equal ones need no sorting
-    return np.unique(np.quantile(values, np.arange(1, count) / count, weights=weights, method="inverted_cdf"))
+    if not np.ptp(weight):  # a plain sort is several times quicker
+        return np.unique(np.sort(values)[-(-np.arange(1, count) * len(values) // count) - 1])
+    return np.unique(np.quantile(values, np.arange(1, count) / count, weights=weight, method="inverted_cdf"))
 
 
 def _cuts(values: np.ndarray, distinct: np.ndarray, weight: np.ndarray, count: int) -> list[float]:

@@ -79,6 +79,15 @@ class Encoder:
             matrix[np.ix_(~is_known.to_numpy(), own)] = 0
         return matrix
 
+    def least_share(self, covariates: pd.DataFrame) -> np.ndarray:
+        """[row]: the training rows' share in the smallest group that it is in: a level, a flag or a missing value."""
+        least = np.ones(len(covariates))
+        for column in (one for one in self.columns if not one.is_continuous and (one.knots or one.role != "value")):
+            ends = (column.knots[0], column.knots[-1]) if column.knots else (0, 1)
+            values, share = column.raw(covariates[column.covariate]), np.interp(column.centre, ends, (0, 1))
+            least = np.minimum(least, np.select([values == ends[1], values == ends[0]], [share, 1 - share], 1))
+        return least
+
     def features(self, covariates: pd.DataFrame) -> Features:
         origins = [(column.covariate, column.role) for column in self.columns] or [("", "")]
         numbers = {origin: number for number, origin in enumerate(dict.fromkeys(origins))}

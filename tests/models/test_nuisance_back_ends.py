@@ -150,3 +150,16 @@ def test_a_large_study_which_starts_from_a_sample_ends_as_precise_as_all_its_row
     problem = hazard_problem(100_000)
     estimate = hazard(additive.predict(additive.fit(problem, True), problem.features.x), IS_ATOM)
     assert np.mean((estimate - true_hazard(problem.features.x)) ** 2) < 2e-5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_who_nearly_all_fail_at_once_do_not_make_a_discrete_fit_run_away(seed):
+    rng = np.random.default_rng(seed)
+    x, arm = rng.normal(size=(2400, 4)).astype(np.float32), np.arange(2400) % 2
+    x[:, 3] = 2 * (np.arange(2400) < 12)
+    truth = -np.expm1(-0.075 * np.exp(0.5 * x[:, 0] * (1 + x[:, 1]) - 0.5 * arm + 1.7 * x[:, 3]))
+    step = np.minimum(rng.geometric(truth) - 1, 4)
+    features, outcome = Features(x, np.arange(4), np.arange(4) < 3), Process(step, np.ones(2400), step < 4)
+    problem = HazardProblem(features, arm, outcome, np.ones(2400, np.float32), np.ones(4, bool), arm < 0)
+    estimate = hazard(problem.own_arm(additive.predict(additive.fit(problem, True), x)), problem.is_atom)
+    assert np.mean((estimate - truth) ** 2) < 0.1 * truth.var()

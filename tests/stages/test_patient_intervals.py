@@ -61,3 +61,17 @@ def test_intervals_widen_with_fewer_patients_and_for_one_unlike_any_and_hold_the
         assert widths[-1].min() > 0.95 * (average["ci_high"] - average["ci_low"])
         assert widths[-1][-1] > 1.2 * widths[-1][0]
     assert widths[1].mean() > 1.5 * widths[0].mean()
+
+
+@pytest.mark.parametrize(("carriers", "are_ever_treated"), [(450, False), (14, True)])
+def test_no_benefit_is_claimed_for_a_group_of_whom_the_data_say_little(run, carriers, are_ever_treated):
+    """Treatment halves the hazard of everybody else, and does nothing for them."""
+    rng, x = np.random.default_rng(3), covariates(1500, 3)
+    x["flag"] = 1 * (np.arange(1500) < carriers)
+    arm = rng.integers(0, 2, 1500) * (1 if are_ever_treated else 1 - x.flag)
+    event = rng.exponential(2 * np.exp(-0.4 * x.a + 0.7 * arm * (1 - x.flag)))
+    run.load(x.assign(treatment=arm, time=np.minimum(event, 2), event=1 * (event < 2)))
+    run("fit-nuisance", "--horizon", 1)
+    run("fit-second-stage")
+    claimed = (run.predict(x).ci_low > 0).groupby(x.flag).mean()
+    assert claimed[1] < 0.1 and claimed[0] > 0.6

@@ -25,7 +25,7 @@ def implied_error(mass: np.ndarray, variance: np.ndarray, scale: float) -> float
     share, cost = mass / mass.sum(), (_EXTRAPOLATION_ERROR * scale) ** 2
     pull = share * np.where(mass > 0, variance, 0)
     # A row is worth giving up only if its pull passes 2 × cost × the share given up before it. So few need sorting.
-    bar = np.quantile(pull[:: 1 + len(pull) // 5000], 0.98)
+    bar = np.quantile(pull[:: 1 + len(pull) // 5000], 0.98, method="lower")
     worst = np.flatnonzero(pull > bar)
     if 2 * cost * share[worst].sum() < bar:
         worst = np.arange(len(pull))

@@ -61,14 +61,15 @@ class Newton:
             head = np.linalg.solve(hessian[:free, :free], score[:free] - hessian[:free, free:] @ beta)
             step = centre + np.concatenate([head, beta]) - theta
             penalty = np.concatenate([fixed, 1 / variances]) / 2
-            before = loss + penalty @ (theta - centre) ** 2
+            before, predictors = loss + penalty @ (theta - centre) ** 2, self.predictors(theta)
             for _ in range(12):
                 loss = self.loss(theta + step)
                 if loss + penalty @ (theta + step - centre) ** 2 <= before + 0.01:
                     break
                 step /= 2
             theta = theta + step
-            leeway -= step @ known @ step
+            is_far = np.abs(self.predictors(theta) - predictors).max(initial=0) > 1  # as a small group alone can be
+            leeway = 0.0 if is_far else leeway - step @ known @ step
             if (
                 iteration >= (2 if start is None else 1) and step @ hessian @ step < 0.5
             ):  # well within one standard error

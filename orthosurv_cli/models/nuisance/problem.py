@@ -120,7 +120,8 @@ def arm_columns(arm: np.ndarray, arm_count: int) -> np.ndarray:
 def cumulant(score: np.ndarray, is_atom: np.ndarray) -> np.ndarray:
     """The loss of a step survived: Bernoulli at an atom, Poisson in a piece."""
     result = np.exp(np.clip(score, *SCORE_RANGE))
-    result[..., is_atom, :] = np.log1p(result[..., is_atom, :])
+    # Past the range an atom's goes on rising as the score does, or the loss would fall without end.
+    result[..., is_atom, :] = np.maximum(np.log1p(result[..., is_atom, :]), score[..., is_atom, :])
     return result
 
 
