@@ -4,7 +4,7 @@ python -m benchmarks.patients
 python -m benchmarks.patients --before DIR    # also the checkout in DIR, as of an earlier commit
 
 In `shared`, the covariates that modify the effect also shift the risk under control, by as much the other way. In
-`varying` they act under treatment alone.
+`varying` they act under treatment alone. So they do in `small`, which has other problems, of at most 600 rows.
 """
 
 import os
@@ -29,20 +29,19 @@ from benchmarks.random_problems import HORIZON, random_problem
 from benchmarks.replications import Line, parser, replicated, show
 from orthosurv_cli.cli.main import orthosurv
 
-STANDARD = {"varying": 60, "shared": 20}
+STANDARD = {"varying": 60, "shared": 20, "small": 30}
 _FEWEST_ROWS, _MOST_ROWS, _SMALL = 300, 5_000, 600
 _FOLDER = WORK / "patients"
 
 
 def _write(name: str, seed: int) -> tuple[int, np.ndarray]:
     """The study and its test rows. Gives its size and their true effects."""
-    problem, rng = (
-        random_problem(seed, ("none", "mild", "strong")[seed % 3], "varying"),
-        np.random.default_rng([seed, 22]),
-    )
+    seed, most = (seed + 10_000, _SMALL) if name == "small" else (seed, _MOST_ROWS)
+    problem = random_problem(seed, ("none", "mild", "strong")[seed % 3], "varying")
+    rng = np.random.default_rng([seed, 22])
     if name == "shared":
         problem = replace(problem, risk=problem.risk - (problem.modifier - problem.modifier.mean()) / 2)
-    cohort = problem.draw(seed, int(_FEWEST_ROWS * (_MOST_ROWS / _FEWEST_ROWS) ** rng.random()))
+    cohort = problem.draw(seed, int(_FEWEST_ROWS * (most / _FEWEST_ROWS) ** rng.random()))
     test, outcomes = (
         rng.choice(len(problem.risk), TEST_ROWS, replace=False),
         {"time": cohort.time, "event": 1 * cohort.event},
