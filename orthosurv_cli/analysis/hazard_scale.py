@@ -77,7 +77,7 @@ def fit_hazard_scale(study: Study, features: Features, target: Target, seed: int
     models, trust = [], []  # [horizon][fold], and last with all rows
     for problems in regressions(study, features, target, workers.threads):
         fits = workers.map(task for problem in problems.values() for task in model.tasks(problem, folds, seed))
-        by_cause = {name: list(islice(fits, count + 1)) for name in problems}
+        by_cause = {name: list(islice(fits, count + 1))[::-1] for name in problems}
         models.append([{name: own[fold] for name, own in by_cause.items()} for fold in range(count + 1)])
         gain = sum(_gain(problem, by_cause[name], folds) for name, problem in problems.items())
         due = np.interp(problems["event"].precision.sum(), _FEW_TO_MANY_EVENTS, (0, _GAIN_DUE_FROM_MANY))

@@ -1,7 +1,6 @@
 """How well out-of-fold nuisances describe the data, tallied as they stream past."""
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,11 +34,10 @@ class HeldOutFit:
 
     def _baseline_loss(self, name: str) -> float:
         problem, total = self._problems[name], 0.0
+        whole = np.array(problem.totals())
         for fold in np.unique(self._folds[self._is_held_out]):
-            own, others = (
-                replace(problem, weight=problem.weight * rows) for rows in (self._folds == fold, self._folds != fold)
-            )
-            total += own.baseline_loss(others.baseline())
+            own = np.array(problem[np.flatnonzero(self._folds == fold)].totals())
+            total += problem.baseline_loss(own, problem.baseline(np.maximum(whole - own, 0)))
         return total / self._totals[name]
 
     def conclude(self) -> list[NuisanceLoss]:

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from orthosurv_cli.analysis.nuisance_problems import joined_propensity, propensity_names
-from orthosurv_cli.analysis.study import Study
+from orthosurv_cli.analysis.study import Implied, Study
 from orthosurv_cli.base.doors import by_door
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.threads import available_cores, in_threads
@@ -25,15 +25,6 @@ from orthosurv_cli.scores.target import CUSTOM_PREFIX, Target, available_learner
 from orthosurv_cli.scores.weighting import TREATMENT, FunctionWeighting, Weighting, named_weighting
 
 Result = TypeVar("Result")
-
-
-class _Implied(NamedTuple):
-    """What the nuisances say of every row before its outcome is seen. One pass over them gives it all."""
-
-    propensity: np.ndarray
-    points: np.ndarray
-    arm_plugins: np.ndarray
-    arm_variances: np.ndarray
 
 
 class Learners:
@@ -117,8 +108,10 @@ class Learners:
         return {name: Scores.join([chunk[name] for chunk in chunks]) for name in self.names}
 
     @cached_property
-    def _implied(self) -> _Implied:
-        estimand = self.target.estimand
+    def _implied(self) -> Implied:
+        estimand, latest = self.target.estimand, self.study.latest_implied
+        if (key := (estimand, self.horizons)) in latest:
+            return latest[key]
 
         def of_chunk(_: slice, scorer: MeanScorer) -> list[np.ndarray]:
             columns = [
@@ -128,7 +121,8 @@ class Learners:
             return [scorer.propensity[..., None], *(np.stack(part, axis=-1) for part in zip(*columns, strict=True))]
 
         propensity, *tables = (np.concatenate(part, axis=-2) for part in zip(*self.each_chunk(of_chunk), strict=True))
-        return _Implied(propensity[..., 0], *tables)
+        latest.clear()
+        return latest.setdefault(key, Implied(propensity[..., 0], *tables))
 
     @property
     def arm_variances(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,21 @@ from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.models.encoding import Encoder
 from orthosurv_cli.models.features import Features
 from orthosurv_cli.results.data import DataDescription
+from orthosurv_cli.scores.estimands import Estimand
 from orthosurv_cli.scores.grid import Grid, snap
 from orthosurv_cli.scores.observations import Observations
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP, Scorer
 from orthosurv_cli.scores.repeats import MeanScorer
 from orthosurv_cli.scores.target import Target
+
+
+class Implied(NamedTuple):
+    """What the nuisances say of every row before its outcome is seen. One pass over them gives it all."""
+
+    propensity: np.ndarray
+    points: np.ndarray
+    arm_plugins: np.ndarray
+    arm_variances: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -67,6 +78,11 @@ class Study:
     def features(self) -> Features:
         """Every covariate, encoded as for the nuisances."""
         return Encoder.fit(self.cohort.covariates, tame=True).features(self.cohort.covariates)
+
+    @cached_property
+    def latest_implied(self) -> dict[tuple[Estimand, tuple[float, ...]], Implied]:
+        """`Learners` leave theirs here, for the next with that estimand and those horizons."""
+        return {}
 
     def covariates(self, target: Target) -> pd.DataFrame:
         """Those on which the target conditions."""

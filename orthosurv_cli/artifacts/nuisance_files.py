@@ -25,6 +25,7 @@ from orthosurv_cli.results.fits import NuisanceDescription
 from orthosurv_cli.scores.curves import known_chances
 
 _HELD_OUT = "held_out_"  # comes before a second set of columns, where `propensity`, which the scores use, was balanced
+Read = tuple[list[Artifact], Study]  # with the artifacts that it was read from
 
 
 class _HeldInFile:
@@ -108,6 +109,12 @@ def open_fitted(run: RunDirectory) -> list[Artifact]:
     """`data` and `nuisance`, whole and current: the inputs of every later stage."""
     nuisance = run.open("nuisance")  # first, as its message names all that is to be done
     return [run.open("data"), nuisance]
+
+
+def read_fitted(run: RunDirectory) -> Read:
+    """For stages that follow one another in a process, and so can share the reading."""
+    inputs = open_fitted(run)
+    return inputs, read_study(*inputs)
 
 
 def read_study(data: Artifact, nuisance: Artifact, *, allow_code: bool = False) -> Study:

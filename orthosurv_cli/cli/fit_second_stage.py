@@ -25,10 +25,12 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
         warm_up("torch")
     elif flags["model"] in ("auto", "lightgbm"):
         warm_up("lightgbm")
+    from orthosurv_cli.artifacts.nuisance_files import read_fitted
     from orthosurv_cli.reporting.terminal.fits import render_effects
     from orthosurv_cli.stages import fit_second_stage, pseudo_outcomes
 
     settings = fit_second_stage.Settings(**flags)
-    pseudo_outcomes.run_where_stale(run, settings.scoring, threads)
-    result = fit_second_stage.run(run, settings, threads)
+    fitted = read_fitted(run)
+    pseudo_outcomes.run_where_stale(run, settings.scoring, fitted, threads)
+    result = fit_second_stage.run(run, settings, threads, fitted)
     return Reply(result, render_effects(result))

@@ -6,7 +6,7 @@ from orthosurv_cli.analysis.fit_effects import fit_effects
 from orthosurv_cli.analysis.settings import EffectSettings
 from orthosurv_cli.artifacts.learner_files import open_scores, read_scores, save_effect
 from orthosurv_cli.artifacts.manifest import Origin
-from orthosurv_cli.artifacts.nuisance_files import open_fitted, read_study
+from orthosurv_cli.artifacts.nuisance_files import Read, read_fitted
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.results.fitted import Fitted
 from orthosurv_cli.scores.target import parse_learners
@@ -14,9 +14,10 @@ from orthosurv_cli.scores.target import parse_learners
 Settings = EffectSettings
 
 
-def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> Fitted:
-    inputs = open_fitted(run_directory)
-    study, descriptions = read_study(*inputs), []
+def run(
+    run_directory: RunDirectory, settings: Settings, threads: int | None = None, fitted: Read | None = None
+) -> Fitted:
+    (inputs, study), descriptions = fitted or read_fitted(run_directory), []
     for own in settings.for_each_second_stage(study.data):
         target = own.target(study.data)
         texts = parse_learners(own.learner or ["auto"], target, study.ties)

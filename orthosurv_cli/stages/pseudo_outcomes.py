@@ -5,14 +5,11 @@ from functools import partial
 
 from orthosurv_cli.analysis.score import score_rows
 from orthosurv_cli.analysis.settings import ScoreChoice
-from orthosurv_cli.artifacts.cohort_files import read_description
-from orthosurv_cli.artifacts.details import read_details
 from orthosurv_cli.artifacts.learner_files import save_scores, scores_name
 from orthosurv_cli.artifacts.manifest import Origin
-from orthosurv_cli.artifacts.nuisance_files import open_fitted, read_study
+from orthosurv_cli.artifacts.nuisance_files import Read, read_fitted
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.base.notices import Remedy, notify
-from orthosurv_cli.results.fits import NuisanceDescription
 from orthosurv_cli.results.fitted import Scored
 from orthosurv_cli.scores.orthogonal import DEFAULT_CLIP
 from orthosurv_cli.scores.target import Target, parse_learners
@@ -20,10 +17,10 @@ from orthosurv_cli.scores.target import Target, parse_learners
 Settings = ScoreChoice
 
 
-def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> Scored:
-    inputs = open_fitted(run_directory)
-    study = read_study(*inputs)
-    tables = []
+def run(
+    run_directory: RunDirectory, settings: Settings, threads: int | None = None, fitted: Read | None = None
+) -> Scored:
+    (inputs, study), tables = fitted or read_fitted(run_directory), []
     for own in settings.for_each_target(study.data):
         target = own.target(study.data)
         texts = parse_learners(own.learner or ["auto"], target, study.ties)
@@ -33,17 +30,16 @@ def run(run_directory: RunDirectory, settings: Settings, threads: int | None = N
     return Scored(tables)
 
 
-def run_where_stale(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> None:
+def run_where_stale(run_directory: RunDirectory, settings: Settings, fitted: Read, threads: int | None = None) -> None:
     """Make just the tables that a second stage lacks. With no `clip`, a table keeps the one it had."""
-    ties = read_details(NuisanceDescription, run_directory.open("nuisance")).ties
-    data = read_description(run_directory.open("data"))
+    data = fitted[1].data
     for own in settings.for_each_second_stage(data):
-        _renew(run_directory, own, own.target(data), ties, threads)
+        _renew(run_directory, own, own.target(data), fitted, threads)
 
 
-def _renew(run_directory: RunDirectory, settings: Settings, target: Target, ties: str, threads: int | None) -> None:
+def _renew(run_directory: RunDirectory, settings: Settings, target: Target, fitted: Read, threads: int | None) -> None:
     by_clip: dict[float | None, list[str]] = {}
-    for name, text in parse_learners(settings.learner or ["auto"], target, ties).items():
+    for name, text in parse_learners(settings.learner or ["auto"], target, fitted[1].ties).items():
         found = run_directory.condition(scores_name(target, name))
         stored = found.manifest
         is_current = found.state == "current" and stored is not None and settings.clip in (None, stored.details["clip"])
@@ -53,4 +49,4 @@ def _renew(run_directory: RunDirectory, settings: Settings, target: Target, ties
                 notify("earlier_floor", Remedy({"clip": DEFAULT_CLIP}), learner=name, clip=clip)
             by_clip.setdefault(clip, []).append(text)
     for clip, texts in by_clip.items():
-        run(run_directory, replace(settings, learner=tuple(texts), clip=clip), threads)
+        run(run_directory, replace(settings, learner=tuple(texts), clip=clip), threads, fitted)

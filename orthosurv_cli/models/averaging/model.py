@@ -21,8 +21,8 @@ _NEGLIGIBLE = 1e-5  # of the largest mean square
 
 
 def tasks(problem: Regression, folds: np.ndarray, seed: int) -> Iterator[Task]:
-    """The fit without each fold, and last with all rows."""
-    return (task(problem, folds, fold, seed) for fold in range(folds.max() + 2))
+    """The fit with all rows, which takes longest, and then without each fold from the last to the first."""
+    return (task(problem, folds, fold, seed) for fold in reversed(range(folds.max() + 2)))
 
 
 def task(problem: Regression, folds: np.ndarray, left_out: int, seed: int) -> Task:

@@ -26,9 +26,9 @@ def fit_whole(problem: EffectProblem, seed: int) -> Parameters:
 
 def fit(problem: EffectProblem, seed: int) -> Fit:
     tasks = model.tasks(_regression(problem), problem.folds, seed)
-    (*by_fold, whole), rows = (model.fit(*task.arguments) for task in tasks), len(problem.f)
+    (whole, *by_fold), rows = (model.fit(*task.arguments) for task in tasks), len(problem.f)
     out_of_fold = np.empty(rows)
-    for fold, own in enumerate(by_fold):
+    for fold, own in enumerate(reversed(by_fold)):
         for chunk in np.array_split(np.flatnonzero(problem.folds == fold), 1 + rows // 100_000):
             out_of_fold[chunk] = model.Prediction(own, problem.features.x[chunk]).by_arm[0]
     return Fit(whole, out_of_fold, {})

@@ -74,9 +74,9 @@ class HazardProblem:
             exposure = np.maximum(exposure - reached(outcome.missed.astype(int), outcome.missed % 1), 0)
         return np.bincount(outcome.step, self.weight * outcome.occurred, size)[: self.steps], exposure
 
-    def baseline(self) -> np.ndarray:
+    def baseline(self, totals: np.ndarray | None = None) -> np.ndarray:
         """[step]: the score with no covariates, kept off 0 and 1 by a tenth of an imagined exit."""
-        exits, exposure = self.totals()
+        exits, exposure = self.totals() if totals is None else totals
         overall = np.clip(exits.sum() / max(exposure.sum(), 1e-9), 1e-9, 0.9)
         rate = (exits + _PRIOR_EVENTS * overall**0.5) / (exposure + _PRIOR_EVENTS / overall**0.5)
         return np.log(rate) - np.where(self.is_atom, np.log1p(-np.minimum(rate, 1 - 1e-9)), 0)
@@ -93,9 +93,9 @@ class HazardProblem:
     def own_arm(self, score: np.ndarray) -> np.ndarray:
         return score[0] if self.arm is None else at_own_arm(score, self.arm)
 
-    def baseline_loss(self, baseline: np.ndarray) -> float:
-        """The weighted total, for one score [step] for all rows."""
-        exits, exposure = self.totals()
+    def baseline_loss(self, totals: np.ndarray, baseline: np.ndarray) -> float:
+        """The weighted sum over rows with these `totals`, of one score [step] for them all."""
+        exits, exposure = totals
         return float(exposure @ cumulant(baseline[:, None], self.is_atom)[:, 0] - exits @ baseline)
 
     def loss(self, score: np.ndarray) -> float:
