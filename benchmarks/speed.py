@@ -46,28 +46,35 @@ def _result(name: str, tool: str, runs: list[list[tuple[float, int]]]) -> dict[s
     }
 
 
-def _chain(case: Case, horizons: Sequence[float], threads: int, learner: str) -> list[tuple[float, int]]:
-    shutil.rmtree(case.folder / "run", ignore_errors=True)  # or stored tables would be reused
-    timed([*ORTHOSURV, *case.data_command()])
-    return [timed([*ORTHOSURV, *words]) for words in case.fit_commands("survival", horizons, threads, learner)]
+def _chain(case: Case, horizons: Sequence[float], threads: int, learner: str) -> list[list[str]]:
+    reading = ["import", *_study(case), "--run", str(case.folder / "run")]
+    return [reading, *case.fit_commands("survival", horizons, threads, learner)]
+
+
+def _study(case: Case) -> list[str]:
+    return [str(case.folder / "train.csv"), "--time", "time", "--event", "event", "--treatment", "treatment"]
+
+
+def _from_scratch(case: Case, commands: list[list[str]]) -> list[tuple[float, int]]:
+    shutil.rmtree(case.folder / "run", ignore_errors=True)  # or stored results would be reused
+    return [timed([*ORTHOSURV, *words]) for words in commands]
 
 
 def measure(seed: int, threads: int) -> Iterator[dict[str, Any]]:
-    cases = [  # problem, rows, horizons, learner, whether grf runs beside it
-        ("cui1", 2_000, [0.8], "auto", True),
-        ("paper2-none", 30_000, [10.0], "auto", True),
-        ("paper2-none", 30_000, _PAPER_HORIZONS, "all", False),
-        ("paper2-none", 100_000, [10.0], "auto", False),
-        ("paper2-none", 1_000_000, [10.0], "auto", False),
-    ]
-    for problem, rows, horizons, learner, with_grf in cases:
+    for problem, rows, horizon in (("cui1", 2_000, 0.8), ("paper2-none", 30_000, 10.0)):
         case = Case.write(PROBLEMS[problem], seed, WORK / "speed", rows)
-        name = f"{problem}, {rows:,} rows" + (", 8 learners × 4 horizons" if learner == "all" else "")
-        repeats = _REPEATS if rows <= 30_000 else 1
-        yield _result(name, "orthosurv", [_chain(case, horizons, threads, learner) for _ in range(repeats)])
-        if with_grf and grf_version():
-            command = grf_command(case.folder, "survival", horizons[0], threads)
-            yield _result(name, "grf", [[timed(command)] for _ in range(_REPEATS if rows <= 2_000 else 1)])
+        settings = ["--all-covariates", "--horizon", str(horizon), "--threads", str(threads)]
+        settings += ["--run", str(case.folder / "run")]
+        works = {"chain": _chain(case, [horizon], threads, "auto"), "analyze": [["analyze", *_study(case), *settings]]}
+        if problem == "paper2-none":
+            works["chain, 8 learners × 4 horizons"] = _chain(case, _PAPER_HORIZONS, threads, "all")
+        for work, commands in works.items():
+            runs = [_from_scratch(case, commands) for _ in range(_REPEATS)]
+            yield _result(f"{problem}, {rows:,} rows: {work}", "orthosurv", runs)
+        if grf_version():
+            command = grf_command(case.folder, "survival", horizon, threads)
+            runs = [[timed(command)] for _ in range(_REPEATS if rows <= 2_000 else 1)]
+            yield _result(f"{problem}, {rows:,} rows", "grf", runs)
     for words in (["--help"], ["status", "--run", str(WORK / "speed" / "run")]):
         yield _result(words[0], "orthosurv", [[timed([*ORTHOSURV, *words])] for _ in range(9)])
 
