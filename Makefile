@@ -17,7 +17,7 @@ ORTHOSURV := $(BIN)/orthosurv
 CORES = $(if $(THREADS),--threads $(THREADS))
 PIPELINES := smoke rotterdam paper paper-floored paper-defaults twins
 
-.PHONY: help install test test-oldest lint pytest demo benchmark $(PIPELINES)
+.PHONY: help install test test-oldest lint pytest demo benchmark flags $(PIPELINES)
 .DEFAULT_GOAL := help
 
 help:
@@ -27,6 +27,7 @@ help:
 	@echo 'make test-oldest     the tests on the oldest versions that pyproject.toml allows, in $(OLDEST)'
 	@echo 'make install         build $(VENV), which every other target also does where needed'
 	@echo 'make benchmark       the accuracy and speed benchmarks'
+	@echo 'make flags           write docs/reference/flags.md from the commands'
 	@echo 'make NAME            run pipelines/NAME.yaml, one of: $(PIPELINES)'
 
 install: $(INSTALLED)
@@ -62,6 +63,9 @@ $(OLDEST)/.installed: pyproject.toml tests/install/oldest_versions.py
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks
+
+flags: $(INSTALLED)
+	$(BIN)/python docs/reference/generate_flags.py
 
 $(PIPELINES): $(INSTALLED)
 	$(ORTHOSURV) run pipelines/$@.yaml
