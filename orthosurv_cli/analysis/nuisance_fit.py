@@ -45,6 +45,9 @@ class HeldOut(Protocol):
 
     def blocks(self) -> Iterator[Block]: ...
 
+    def propensity(self) -> np.ndarray:
+        """[arm, row]: the one that the scores use."""
+
 
 Keep = Callable[[Iterator[Block]], HeldOut]  # called once for each repeat
 
@@ -56,6 +59,9 @@ class HeldInMemory:
 
     def blocks(self) -> Iterator[Block]:
         return iter(self._blocks)
+
+    def propensity(self) -> np.ndarray:
+        return np.hstack([block.propensity if block.balanced is None else block.balanced for block in self._blocks])
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,12 @@ class NuisanceFit:
     def knows_propensity(self) -> bool:
         """False where it was a column of the study, which new rows need not have."""
         return self.description.propensity != "column"
+
+    def propensity(self) -> np.ndarray:
+        """[arm, row], as the mean over repeats."""
+        return np.asarray(
+            np.mean([values.propensity() for values in (self.held_out, *self.repeats)], axis=0, dtype=float)
+        )
 
     def chunks(self) -> Iterator[tuple[slice, Nuisances]]:
         """The first repeat's held-out values for consecutive chunks of rows."""

@@ -35,6 +35,7 @@ from orthosurv_cli.results.estimates import Keyed
 from orthosurv_cli.results.summary import (
     Adjustment,
     Average,
+    Importance,
     ProjectionTerm,
     Recommendation,
     Risks,
@@ -46,6 +47,8 @@ from orthosurv_cli.results.summary import (
     Unadjusted,
 )
 from orthosurv_cli.scores.target import OVERLAP, parse_learners
+
+_MOST_MODIFIERS, _MOST_MODIFIER_GROUPS, _QUARTERS = 3, 7, 4  # what one row of panels can show
 
 
 def summarize(study: Study, settings: SummarySettings, threads: int | None = None) -> Summary:
@@ -95,6 +98,8 @@ class _Summarizer:
             each = each_learner_and_horizon(self.learners)
             for scores, average in in_threads(lambda own: (own, self._average(own)), each, self.learners.threads):
                 averages.append(average)
+                if (scores.learner, scores.horizon) == (self.leader, self.horizon):
+                    leading = scores
                 if scores.learner == self.leader and target == target.whole:
                     by_arm.append(self._risks(self.learners, scores))
                 if scores.learner in self.in_parts:
@@ -108,7 +113,8 @@ class _Summarizer:
                     doubts[scores.horizon] = average.caveats
                 advance()
             ranking = importance(recommended, study.covariates(target), self.learners.threads)
-            del scores, recommended  # the curves need the memory
+            modifiers = self._modifiers(leading, ranking)
+            del scores, leading, recommended  # the curves need the memory
             curves = survival_curves(
                 self.learners, self.learners.resolved(next(iter(self.asked))), raw, self.settings.seed
             )
@@ -131,6 +137,7 @@ class _Summarizer:
             subgroup_tests=sorted(tests, key=by_learner),
             projection=sorted(projection, key=by_learner),
             importance=[replace(line, caveats=doubts[line.horizon]) for line in ranking],
+            modifiers=modifiers,
             estimand=target.name,
             target=target,
             quantity=quantity(target),
@@ -160,6 +167,17 @@ class _Summarizer:
                 "Merge its levels in your data, and start again."
             )
         return groups
+
+    def _modifiers(self, scores: LearnerScores, ranking: list[Importance]) -> list[Subgroup]:
+        """For the covariates that stand out from noise, or else for those that come closest."""
+        lines = [line for line in ranking if line.horizon == self.horizon]
+        names = [line.covariate for line in [line for line in lines if line.rank] or lines][:_MOST_MODIFIERS]
+
+        def split(name: str) -> list[Subgroup]:
+            groups = group_by(self.cohort.covariates[name], self.cohort.unit_weight, _QUARTERS)
+            return subgroup_averages(scores, name, groups.largest(_MOST_MODIFIER_GROUPS))[0]
+
+        return [line for own in in_threads(split, names, self.learners.threads) for line in own]
 
     def _average(self, scores: LearnerScores) -> Average:
         average, found = caveats.checked_average(scores)

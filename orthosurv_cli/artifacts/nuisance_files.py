@@ -37,6 +37,11 @@ class _HeldInFile:
         with pq.ParquetFile(self._find()) as file:
             return np.asarray(file.read(columns=["fold"])["fold"].to_numpy())
 
+    def propensity(self) -> np.ndarray:
+        with pq.ParquetFile(self._find()) as file:
+            names = [name for name in file.schema_arrow.names if name.startswith("propensity")]
+            return np.asarray(_chances(file.read(columns=names), ""))
+
     def blocks(self) -> Iterator[Block]:
         start = 0
         with pq.ParquetFile(self._find()) as file:

@@ -9,7 +9,7 @@ import pandas as pd
 from orthosurv_cli.base.phrases import number
 
 MISSING = "(missing)"
-_FEW_VALUES = 6  # a number with no more distinct values than this is read as levels
+FEW_VALUES = 6  # a number with no more distinct values than this is read as levels
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,15 @@ class Groups:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def largest(self, most: int) -> "Groups":
+        """At most so many levels: the smallest become one."""
+        if len(self) <= most:
+            return self
+        kept = np.sort(np.argsort(-np.bincount(self.codes), kind="stable")[: most - 1])
+        codes = np.full(len(self), most - 1)
+        codes[kept] = np.arange(most - 1)
+        return Groups(codes[self.codes], [*(self.labels[code] for code in kept), f"({len(self) - len(kept):,} others)"])
 
     def describe(self, chosen: np.ndarray) -> str:
         """Some of the groups in words, with neighbouring ranges joined."""
@@ -45,7 +54,7 @@ def group_by(values: pd.Series, weight: np.ndarray, count: int) -> Groups:
     else:
         known = values.to_numpy(float)[is_known]
         distinct = np.unique(known)
-        if len(distinct) <= max(count, _FEW_VALUES):
+        if len(distinct) <= max(count, FEW_VALUES):
             labels, known_codes = [number(value) for value in distinct], np.searchsorted(distinct, known)
         else:
             edges = (-np.inf, *_cuts(known, distinct, weight[is_known], count), np.inf)

@@ -11,6 +11,44 @@ _DRAWN_STEPS = 400  # more cannot be seen in a figure
 
 
 @dataclass(frozen=True)
+class RiskSets:
+    """Who is at risk at each observed time. Row i is, from times[first[i]] through times[last[i]]."""
+
+    times: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    weight: np.ndarray
+
+    @classmethod
+    def of(cls, cohort: Cohort, rows: np.ndarray) -> "RiskSets":
+        entry = None if cohort.entry is None else cohort.entry[rows]
+        return cls.of_times(cohort.time[rows], cohort.unit_weight[rows], entry)
+
+    @classmethod
+    def of_times(cls, time: np.ndarray, weight: np.ndarray, entry: np.ndarray | None = None) -> "RiskSets":
+        times, last = np.unique(time, return_inverse=True)
+        first = np.zeros_like(last) if entry is None else np.where(entry > 0, np.searchsorted(times, entry, "right"), 0)
+        return cls(times, np.minimum(first, last), last, weight)
+
+    def leaving(self, rows: np.ndarray | bool = True) -> np.ndarray:
+        """[time]: the weight of these rows that ends then."""
+        return np.bincount(self.last, self.weight * rows, len(self.times))
+
+    def at_risk(self, rows: np.ndarray | bool = True) -> np.ndarray:
+        leaving, entering = self.leaving(rows), np.bincount(self.first, self.weight * rows, len(self.times))
+        waiting = np.append(np.cumsum(entering[:0:-1])[::-1], 0)
+        return np.asarray(np.maximum(np.cumsum(leaving[::-1])[::-1] - waiting, leaving))
+
+    def hazard(self, event: np.ndarray) -> np.ndarray:
+        return np.asarray(self.leaving(event) / self.at_risk())
+
+    def while_at_risk(self, values: np.ndarray) -> np.ndarray:
+        """[row]: the sum of `values` [time] over the times at which each row is at risk."""
+        so_far = np.append(0, np.cumsum(values))
+        return np.asarray(so_far[self.last + 1] - so_far[self.first])
+
+
+@dataclass(frozen=True)
 class KaplanMeier:
     """Step functions that are known up to the last observed time, and NaN after it unless survival has reached 0."""
 
@@ -23,12 +61,20 @@ class KaplanMeier:
     def of_arm(cls, cohort: Cohort, arm: int, cause: int | None = None) -> "KaplanMeier":
         """One who is censored at the time of an event is at risk for it, and one who enters then is not."""
         own = cohort.treatment == arm
-        events, entry = [cohort.event[own], cohort.has_event(cause)[own]], cohort.entry
-        times, (every, kind) = _hazards(
-            cohort.time[own], events, cohort.unit_weight[own], None if entry is None else entry[own]
+        return cls.of(
+            RiskSets.of(cohort, own),
+            cohort.event[own],
+            cohort.has_event(cause)[own] if cause else None,
+            cohort.landmark,
         )
-        survival = np.cumprod(1 - every)
-        return cls(times, survival, np.cumsum(np.append(1, survival[:-1]) * kind) if cause else None, cohort.landmark)
+
+    @classmethod
+    def of(
+        cls, sets: RiskSets, event: np.ndarray, of_kind: np.ndarray | None = None, origin: float = 0.0
+    ) -> "KaplanMeier":
+        survival = np.cumprod(1 - sets.hazard(event))
+        incidence = None if of_kind is None else np.cumsum(np.append(1, survival[:-1]) * sets.hazard(of_kind))
+        return cls(sets.times, survival, incidence, origin)
 
     @classmethod
     def of_censoring(cls, time: np.ndarray, event: np.ndarray, weight: np.ndarray) -> "KaplanMeier":
@@ -63,16 +109,3 @@ class KaplanMeier:
     def _values(self) -> np.ndarray:
         """At the start, and then after each time."""
         return np.append(1.0, self.survival) if self.incidence is None else np.append(0.0, self.incidence)
-
-
-def _hazards(
-    time: np.ndarray, events: list[np.ndarray], weight: np.ndarray, entry: np.ndarray | None
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    times, index = np.unique(time, return_inverse=True)
-    leaving = np.bincount(index, weight)
-    at_risk = np.cumsum(leaving[::-1])[::-1]
-    if entry is not None:
-        missed = np.where(entry > 0, np.searchsorted(times, entry, side="right"), 0)
-        waiting = np.cumsum(np.bincount(missed, weight, len(times) + 1)[:0:-1])[::-1]
-        at_risk = np.maximum(at_risk - waiting, leaving)
-    return times, [np.bincount(index, weight * event) / at_risk for event in events]

@@ -21,6 +21,9 @@ class Interval(Record):
         return math.isfinite(self.ci_low)
 
 
+UNKNOWN = Interval(estimate=math.nan, std_error=math.nan, ci_low=math.nan, ci_high=math.nan)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Keyed(Record):
     learner: str

@@ -180,6 +180,7 @@ class Summary(Record):
     subgroup_tests: list[SubgroupTest]
     projection: list[ProjectionTerm]
     importance: list[Importance]
+    modifiers: list[Subgroup] = field(default_factory=list)  # the headline, in groups of the most important covariates
     estimand: str
     target: Target
     quantity: str

@@ -9,13 +9,13 @@ from orthosurv_cli.inference.averages.caveats import checked_average
 from orthosurv_cli.inference.estimate import Estimate
 from orthosurv_cli.inference.learner_scores import LearnerScores
 from orthosurv_cli.inference.populations import population
-from orthosurv_cli.results.estimates import Interval
+from orthosurv_cli.results.estimates import UNKNOWN, Interval, Key
 from orthosurv_cli.results.summary import NumberNeeded, Risks
 from orthosurv_cli.scores.estimands import RESTRICTED_MEAN, SURVIVAL
 from orthosurv_cli.scores.orthogonal import arm_numerators
+from orthosurv_cli.scores.target import Target
 
 _WIDEST_ON_LOG_SCALE = 1.5  # a standard error; past it, the risk is too near 0 for that scale to mean anything
-_UNKNOWN = Interval(estimate=np.nan, std_error=np.nan, ci_low=np.nan, ci_high=np.nan)
 
 
 def risks(scores: LearnerScores, weighting: str, plugins: np.ndarray, variances: np.ndarray) -> Risks:
@@ -23,38 +23,43 @@ def risks(scores: LearnerScores, weighting: str, plugins: np.ndarray, variances:
 
     For an area, the values are the arms' mean times, and there is no number needed to treat.
     """
-    cohort, target, estimand = scores.cohort, scores.target, scores.target.estimand
+    cohort, target = scores.cohort, scores.target
     effect, caveats = checked_average(scores)
-    numerators, is_survival, arms = (
-        arm_numerators(scores.rho, scores.correction, plugins, cohort.treatment),
-        estimand == SURVIVAL,
-        [],
-    )
-    for arm in target.arms:
-        own = replace(
-            scores, target=replace(target, arm=arm), rho_phi=numerators[arm], variance=variances[arm], repeats=()
-        )
-        value = checked_average(own)[0]
-        arms.append(replace(value.widened(-1), estimate=1 - value.estimate) if is_survival else value)
+    numerators = arm_numerators(scores.rho, scores.correction, plugins, cohort.treatment)
+    arms = [
+        checked_average(
+            replace(
+                scores, target=replace(target, arm=arm), rho_phi=numerators[arm], variance=variances[arm], repeats=()
+            )
+        )[0]
+        for arm in target.arms
+    ]
+    has_events = all(scores.is_counted[cohort.treatment == arm].any() for arm in target.arms)
+    line = risks_of(scores.key, target, arms, effect, has_events=has_events)
+    return replace(line, population=population(weighting, target), caveats=caveats)
+
+
+def risks_of(key: Key, target: Target, arms: list[Estimate], effect: Estimate, *, has_events: bool) -> Risks:
+    """From the estimand's value in the control arm and the treated one, and their difference."""
+    estimand = target.estimand
+    if is_survival := estimand == SURVIVAL:
+        arms = [replace(value.widened(-1), estimate=1 - value.estimate) for value in arms]
     difference, gain = (
         replace(effect, estimate=sign * effect.estimate) for sign in (-1 if is_survival else 1, estimand.benefit)
     )
-    has_ratio = estimand == RESTRICTED_MEAN or all(
-        scores.is_counted[cohort.treatment == arm].any() for arm in target.arms
-    )
     control, treated = (arm.intervals()[0] if estimand.is_area else _probability(arm) for arm in arms)
-    ratio = _ratio(Estimate.join(arms)) if has_ratio else _UNKNOWN
+    ratio = _ratio(Estimate.join(arms)) if has_events or estimand == RESTRICTED_MEAN else UNKNOWN
     return Risks(
-        **scores.key,
-        population=population(weighting, scores.target),
+        **key,
+        population="",
         measure="restricted mean" if estimand == RESTRICTED_MEAN else "time lost" if estimand.is_area else "risk",
         contrast=target.labels,
         control=control,
         treated=treated,
         difference=difference.intervals()[0],
-        ratio=replace(_UNKNOWN, estimate=ratio.estimate) if np.isnan(effect.std_error[0]) else ratio,
+        ratio=replace(UNKNOWN, estimate=ratio.estimate) if np.isnan(effect.std_error[0]) else ratio,
         number_needed_to_treat=None if estimand.is_area else _number_needed(gain.intervals()[0]),
-        caveats=caveats,
+        caveats=[],
     )
 
 
@@ -71,11 +76,11 @@ def _probability(risk: Estimate) -> Interval:
 def _ratio(arms: Estimate) -> Interval:
     """Treated over control, with an interval from the log scale."""
     if not (arms.estimate > 0).all():
-        return _UNKNOWN
+        return UNKNOWN
     logs = replace(arms, estimate=np.log(arms.estimate), influence=arms.influence / arms.estimate)
     (line,) = logs.combined(np.array([[-1.0], [1.0]])).intervals()
     if not line.std_error < _WIDEST_ON_LOG_SCALE:
-        return replace(_UNKNOWN, estimate=np.exp(line.estimate))
+        return replace(UNKNOWN, estimate=np.exp(line.estimate))
     estimate, low, high = np.exp([line.estimate, line.ci_low, line.ci_high])
     return Interval(estimate=estimate, std_error=estimate * line.std_error, ci_low=low, ci_high=high)
 

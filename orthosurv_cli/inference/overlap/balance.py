@@ -1,6 +1,7 @@
 """How alike the arms' covariates are, before and after weighting."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,27 @@ def terms(covariates: pd.DataFrame) -> Iterator[tuple[str, str, np.ndarray]]:
             yield str(name), f"{name} is missing", is_missing.astype(float)
 
 
+class Standardised(NamedTuple):
+    gaps: np.ndarray  # [weighting]: the second arm's mean less the first's, in pooled sds under the first weighting
+    means: np.ndarray  # [arm], under the first weighting
+    scaled: np.ndarray | None  # the values, centred and within ±1, and 0 where missing; None where they do not vary
+
+
+def standardised(values: np.ndarray, masses: np.ndarray) -> Standardised:
+    """`masses` are [weighting, arm, row], for two arms. Rows whose value is NaN do not count."""
+    is_known = ~np.isnan(values)
+    if not is_known.any() or (span := np.ptp(values[is_known])) == 0:
+        return Standardised(np.full(len(masses), np.nan), np.full(2, np.nan), None)
+    centre, mass = values[is_known].mean(), masses if is_known.all() else masses * is_known
+    scaled, totals = np.where(is_known, (values - centre) / span, 0), mass.sum(axis=-1)
+    totals[totals <= 0] = np.nan
+    means = mass @ scaled / totals  # [weighting, arm]
+    spread = np.sqrt(np.mean(np.sum(mass[0] * (scaled - means[0, :, None]) ** 2, axis=1) / totals[0]))
+    # A covariate that is constant within each arm has no pooled spread; its overall one stands in.
+    gaps = (means[:, 1] - means[:, 0]) / (spread if spread > 1e-9 else scaled[is_known].std())
+    return Standardised(gaps, centre + span * means[0], scaled)
+
+
 def balance_table(cohort: Cohort, propensity: np.ndarray, clip: float, arms: list[int]) -> list[Balance]:
     """The second of the `arms` less the first, with the largest difference before weighting first."""
     in_arm, own = cohort.treatment == np.array(arms)[:, None], at_own_arm(propensity, cohort.treatment)
@@ -39,17 +61,10 @@ def balance_table(cohort: Cohort, propensity: np.ndarray, clip: float, arms: lis
     masses = np.array([in_arm * weighting * cohort.unit_weight for weighting in weightings.values()])
     lines, doubts = [], []
     for covariate, label, values in terms(cohort.covariates):
-        is_known = ~np.isnan(values)
-        if not is_known.any() or (span := np.ptp(values[is_known])) == 0:
+        found = standardised(values, masses)
+        if found.scaled is None:
             continue
-        centre, mass = values[is_known].mean(), masses if is_known.all() else masses * is_known
-        scaled, totals = np.where(is_known, (values - centre) / span, 0), mass.sum(axis=-1)
-        totals[totals <= 0] = np.nan
-        means = mass @ scaled / totals  # [weighting, arm]
-        spread = np.sqrt(np.mean(np.sum(mass[0] * (scaled - means[0, :, None]) ** 2, axis=1) / totals[0]))
-        # A covariate that is constant within each arm has no pooled spread; its overall one stands in.
-        gaps = (means[:, 1] - means[:, 0]) / (spread if spread > 1e-9 else scaled[is_known].std())
-        control, treated = centre + span * means[0]
+        (control, treated), gaps = found.means, found.gaps
         line = Balance(
             covariate=covariate,
             term=label,
@@ -60,8 +75,8 @@ def balance_table(cohort: Cohort, propensity: np.ndarray, clip: float, arms: lis
         )
         lines.append(line)
         doubts += [
-            (line, key, _p_value(weights.T, scaled, cohort.cluster))
-            for key, gap, weights in zip(weightings, gaps, mass, strict=True)
+            (line, key, _p_value((weights * ~np.isnan(values)).T, found.scaled, cohort.cluster))
+            for key, gap, weights in zip(weightings, gaps, masses, strict=True)
             if key != "before" and abs(gap) > LARGE_DIFFERENCE
         ]
     for line, key, p_value in doubts:

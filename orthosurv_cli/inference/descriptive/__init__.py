@@ -1,0 +1,1 @@
+"""The classical summaries that stand beside the adjusted ones in a manuscript."""
