@@ -25,7 +25,7 @@ class SuppliedTable:
 
 
 class SuppliedCurves:
-    """A checked table with one line per subject and time; docs/extending.md describes it."""
+    """A checked table with one line per subject and time; docs/reference/files.md describes it."""
 
     def __init__(self, supplied: SuppliedTable, grid: Grid, cohort: Cohort) -> None:
         self.name, self._grid, time, arms = supplied.name, grid, cohort.time, range(cohort.arm_count)

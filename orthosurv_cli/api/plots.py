@@ -10,8 +10,9 @@ from matplotlib.text import Text
 from orthosurv_cli.base.errors import InputError
 from orthosurv_cli.base.phrases import number
 from orthosurv_cli.inference.overlap.chances import kinds_of
-from orthosurv_cli.reporting import effect_figures, model_figures, sensitivity_section, support_figures
-from orthosurv_cli.reporting.drawing import label, wrapped
+from orthosurv_cli.reporting.figures import effects, groups, models, support
+from orthosurv_cli.reporting.figures import sensitivity as sensitivity_figures
+from orthosurv_cli.reporting.figures.drawing import label, wrapped
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.sensitivity_words import Told
 from orthosurv_cli.reporting.words import Words
@@ -35,23 +36,23 @@ def plot_summary(summary: Summary, kind: str, axes: Axes | None, learner: str | 
         asked = {line.learner: line for line in matching(summary.headlines + summary.average, horizon=time)}
         split = list(dict.fromkeys(line.learner for line in summary.subgroups))
         overall = asked[_one_of("learner", learner, split)] if learner else summary.subgroups_overall(time)
-        with _drawing(
-            axes, height=1.2 + 0.27 * len(effect_figures.forest_rows(summary, overall, measure)), width=8
-        ) as axes:
-            effect_figures.draw_forest(axes, summary, overall, measure)
+        with _drawing(axes, height=1.2 + 0.27 * len(groups.forest_rows(summary, overall, words)), width=8) as axes:
+            groups.draw_forest(axes, summary, overall, words)
             axes.set_title(f"{overall.population.capitalize()}, at {label(words.time(time))}")
         return axes
     populations = {curves.learner: curves for curves in summary.curves}
     curves = populations[_one_of("learner", learner, list(populations))] if learner else summary.leading_curves[0]
     with _drawing(axes) as axes:
         if kind == "curves":
-            effect_figures.draw_curves(axes, summary, curves)
+            effects.draw_curves(axes, [summary], curves.learner, words)
             axes.set(xlabel=label(words.time_axis), ylabel=words.curve_axis(summary.target.estimand))
             axes.legend(
-                handles=effect_figures.curve_legend(words, summary.target, has_unadjusted=curves.learner == "DR")
+                handles=effects.curve_legend(
+                    words, summary.target, summary.target.pair, has_unadjusted=curves.learner == "DR"
+                )
             )
         else:
-            effect_figures.draw_effect(axes, summary, curves, words)
+            effects.draw_effect(axes, summary, curves, words)
             axes.set_ylabel(wrapped(measure.axis))
             axes.legend()
     return axes
@@ -60,16 +61,16 @@ def plot_summary(summary: Summary, kind: str, axes: Axes | None, learner: str | 
 def plot_diagnosis(diagnosis: Diagnosis, kind: str, axes: Axes | None, horizon: float | None) -> Axes:
     _one_of("kind", kind, (*kinds_of(diagnosis.target), "balance"))
     time = _one_of("horizon", horizon, diagnosis.horizons)
+    words = Words.of(diagnosis.labels, diagnosis.target.design)
     if kind == "balance" and not diagnosis.balance:
         raise InputError("There are no covariates, so there is no balance to plot.")
     with _drawing(axes) as axes:
         if kind == "balance":
-            support_figures.draw_balance(axes, diagnosis)
+            support.draw_balance(axes, diagnosis, words)
             # Any place inside could hide a point.
             axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
         else:
-            words = Words.of(diagnosis.labels, diagnosis.target.design)
-            support_figures.draw_overlap(axes, diagnosis, kind, time, words)
+            support.draw_overlap(axes, diagnosis, kind, time, words)
             when = "" if kind == "treatment" else f" at {label(words.time(time))}"
             axes.set(title=f"{kind.capitalize()} overlap{when}", ylabel="Patients (%)")
             axes.legend()
@@ -89,10 +90,10 @@ def plot_evaluation(evaluation: Evaluation, kind: str, axes: Axes | None, horizo
     measure = Words.of(None, evaluation.target.design).measure(evaluation.target)
     with _drawing(axes) as axes:
         if kind == "calibration":
-            model_figures.draw_calibration(axes, matching(evaluation.calibration, horizon=time), measure)
+            models.draw_calibration(axes, matching(evaluation.calibration, horizon=time), measure)
             axes.legend()
         else:
-            model_figures.draw_toc(axes, matching(evaluation.toc, horizon=time), measure)
+            models.draw_toc(axes, matching(evaluation.toc, horizon=time), measure)
         axes.set_title(f"Held-out patients, at horizon {number(time)}")
     return axes
 
@@ -101,9 +102,9 @@ def plot_sensitivity(sensitivity: Sensitivity, kind: str, axes: Axes | None) -> 
     if not (each := Told.each(sensitivity)):
         raise InputError("The average has no interval, so there is no finding to put to the test.")
     told = each[0]
-    figures = {"bounds": sensitivity_section.draw_bounds} if told.confounding else {}
-    figures |= {"e-value": sensitivity_section.draw_e_value} if told.of_e_value() else {}
-    figures |= {"censoring": sensitivity_section.draw_censoring}
+    figures = {"bounds": sensitivity_figures.draw_bounds} if told.confounding else {}
+    figures |= {"e-value": sensitivity_figures.draw_e_value} if told.of_e_value() else {}
+    figures |= {"censoring": sensitivity_figures.draw_censoring}
     draw = figures[_one_of("kind", kind, list(figures))]
     with _drawing(axes) as axes:
         draw(axes, told)

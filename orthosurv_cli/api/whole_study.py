@@ -1,6 +1,6 @@
 """A whole study in one call."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from os import PathLike, fspath
 from pathlib import Path
@@ -10,7 +10,7 @@ import pandas as pd
 
 from orthosurv_cli.analysis.settings import SensitivitySettings, SummarySettings
 from orthosurv_cli.api import display, inputs, keywords
-from orthosurv_cli.api.calls import in_words, python_call
+from orthosurv_cli.api.calls import in_words, python_call, spelling
 from orthosurv_cli.api.fitted import FittedStudy
 from orthosurv_cli.api.importing import NO_FILE, import_settings, read_data, with_table
 from orthosurv_cli.api.learner import LearnerLike, Names, SurvivalLearner
@@ -20,6 +20,7 @@ from orthosurv_cli.artifacts.manifest import Origin
 from orthosurv_cli.artifacts.nuisance_files import open_fitted
 from orthosurv_cli.artifacts.result_files import save_evaluations, save_results
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.artifacts.writing import package_versions
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.errors import InputError, did_you_mean
 from orthosurv_cli.base.notices import Notice, collected
@@ -73,15 +74,42 @@ class Analysis:
         content |= {"competing": self.summary.competing, "average": self.average, "notices": self.notices}
         return dict(plain(content)) | {"warnings": [str(notice) for notice in self.notices]}
 
-    def report(self, path: str | PathLike[str], *, title: str | None = None, time_unit: str | None = None) -> Path:
-        """Write the report as one HTML file that needs no other. `time_unit` names the unit, and converts nothing."""
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        title: str | None = None,
+        time_unit: str | None = None,
+        time_axis: str | None = None,
+        labels: str | PathLike[str] | Mapping[str, Any] | None = None,
+    ) -> Path:
+        """Write the report as one file that needs no other: a web page, or a Word file if the path ends in .docx.
+
+        `time_unit` names the data's unit, and `time_axis` converts it to days, months or years. `labels` names the
+        outcome, arms and covariates: a YAML file as for `orthosurv report`, or the same as a dict.
+        """
+        from orthosurv_cli.analysis.describe import describe
+        from orthosurv_cli.files.labels_file import read_labels
+        from orthosurv_cli.reporting.document import write_up
         from orthosurv_cli.reporting.page import render_page
+        from orthosurv_cli.reporting.word_file import word_bytes
 
         with python_call():
-            if (path := Path(path)).suffix.lower() not in (".html", ".htm"):
-                raise InputError(f"The report is a web page, but {path.name!r} is not named as one. End it with .html.")
+            if (suffix := (path := Path(path)).suffix.lower()) not in (".html", ".htm", ".docx"):
+                raise InputError(
+                    f"{path.name!r} is named as neither a web page nor a Word file. End it with .html or .docx."
+                )
+            findings, study, is_word = self._findings(), self._fitted.study, suffix == ".docx"
+            words = Words.of_study(study.data, read_labels(labels, study.data), time_unit, time_axis)
+            description = describe(study.cohort, study.data, study.nuisances, findings.summaries)
+            document = write_up(findings, description, words, title, ["png" if is_word else "svg"])
+            content = (
+                word_bytes(document)
+                if is_word
+                else render_page(document, has_files=False).encode(errors="backslashreplace")
+            )
             with atomic_file(path) as temporary:
-                temporary.write_text(render_page(self._findings(), title, time_unit, has_files=False).html, "utf-8")
+                temporary.write_bytes(content)
         return path
 
     def save(self, run: str | PathLike[str]) -> None:
@@ -97,14 +125,15 @@ class Analysis:
             save_evaluations(directory, evaluated, [*sources, *stages], list(self.evaluation.contrasts.values()))
 
     def __repr__(self) -> str:
-        return whole_study.render(self._answer(), [str(notice) for notice in self.notices])
+        with spelling():
+            return whole_study.render(self._answer(), self.notices, Words.of_study(self._fitted.study.data))
 
     def _repr_html_(self) -> str:
         return display.html(self._answer(), {}, self.notices)
 
     def _answer(self) -> list[str]:
         findings = self._findings()
-        return in_brief(findings, findings.targets, Words.of(findings.data.labels, findings.data.design))
+        return in_brief(findings, findings.targets, Words.of_study(findings.data))
 
     def _findings(self) -> Findings:
         study, results = self._fitted.study, (self.diagnosis, self.summary, self.evaluation, self.sensitivity)
@@ -122,7 +151,13 @@ class Analysis:
             for name, fit in zip(self.summary.contrasts, self._fitted.fits.values(), strict=True)
         ]
         notices = self._fitted.notices + [notice for result in results for notice in result.notices]
-        return Findings(study.data, study.cohort, study.nuisances.description, targets, [Step(self._call, notices)])
+        return Findings(
+            study.data,
+            study.cohort,
+            study.nuisances.description,
+            targets,
+            [Step(self._call, notices, self._fitted.settings.seed, package_versions())],
+        )
 
 
 def analyze(
@@ -159,7 +194,7 @@ def analyze(
         for name in sorted(reading.keys() - {*known}):
             own = [*known, "horizons", "estimand", "learner", "by", "benchmark", "random_state", "n_jobs"]
             hint = did_you_mean({"seed": "random_state", "threads": "n_jobs"}.get(name, name), own)
-            hint = "Give it to report()." if name in ("title", "time_unit") else hint
+            hint = "Give it to report()." if name in ("title", "time_unit", "time_axis", "labels") else hint
             raise InputError(f"analyze has no keyword `{name}`. {hint}")
         frame = None if isinstance(data, str | PathLike) else inputs.as_frame(data)
         file = fspath(data) if isinstance(data, str | PathLike) else NO_FILE

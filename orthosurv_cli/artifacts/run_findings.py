@@ -6,14 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 from orthosurv_cli.analysis.targets import targets_of
-from orthosurv_cli.artifacts.cohort_files import read_description, read_outcomes
+from orthosurv_cli.artifacts.cohort_files import read_cohort, read_description, read_outcomes
 from orthosurv_cli.artifacts.details import read_details
 from orthosurv_cli.artifacts.learner_files import LOSS_CURVE, effect_name, second_stages
-from orthosurv_cli.artifacts.result_files import read_results
+from orthosurv_cli.artifacts.result_files import origins_of, read_results
 from orthosurv_cli.artifacts.run_directory import COMMANDS, Artifact, RunDirectory
 from orthosurv_cli.artifacts.table_files import read_frame
 from orthosurv_cli.base.errors import InputError
-from orthosurv_cli.reporting.findings import Findings, Gap, SecondStage, Step, TargetResults
+from orthosurv_cli.cohort.cohort import Cohort
+from orthosurv_cli.reporting.findings import Findings, Gap, SecondStage, Step, TargetResults, matching
 from orthosurv_cli.reporting.notices.wording import stored_notices
 from orthosurv_cli.results.diagnosis import Diagnosis
 from orthosurv_cli.results.evaluation import Evaluation
@@ -112,17 +113,20 @@ class RunFindings:
             if stages is not None and name.startswith("second_stage/") and name not in stages:
                 continue
             if name in self._results:
-                own = [result for result in self._results[name] if targets is None or result.target in targets]
-                notices = [notice for result in own for notice in result.notices]
-            else:
-                tables = [self._run.open(one) for one in artifact.manifest.inputs if one.startswith("pseudo_outcomes/")]
-                notices = [
-                    notice
-                    for one in (artifact, *tables)
-                    for notice in stored_notices(one.details, one.manifest.warnings)
-                ]
-            steps.append(Step(artifact.manifest.command, notices))
+                origins = origins_of(artifact)
+                for result in (one for one in self._results[name] if targets is None or one.target in targets):
+                    own = origins[result.target.name]
+                    steps.append(Step(own["command"], result.notices, own["seed"], artifact.manifest.packages))
+                continue
+            tables = [self._run.open(one) for one in artifact.manifest.inputs if one.startswith("pseudo_outcomes/")]
+            for manifest in (one.manifest for one in (*tables, artifact)):
+                notices = stored_notices(manifest.details, manifest.warnings)
+                steps.append(Step(manifest.command, notices, manifest.seed, manifest.packages))
         return steps
+
+    def cohort(self) -> Cohort:
+        """With its covariates, which the findings leave out."""
+        return read_cohort(self.current["data"])
 
     @property
     def _results(self) -> dict[str, Collection[Diagnosis | Summary | Evaluation | Sensitivity]]:
@@ -158,10 +162,13 @@ class RunFindings:
             yield self._gap("diagnostics", target), True
         if is_cross_fitted and not results.summary:
             yield self._gap("summary", target, results.second_stages), False
-        elif is_first and results.summary and not results.summary.subgroups and self._data.covariates:
-            asked = [line.learner for line in results.summary.average]
-            by = command("summarize", _naming(asked) | target.options | {"by": "COLUMN"})
-            yield Gap("The subgroup forest plot", "no subgroups were asked for", by), False
+        elif (
+            (summary := results.summary)
+            and not summary.modifiers
+            and matching(summary.importance, horizon=summary.headline.horizon)
+        ):
+            again = origins_of(self.current["summary"])[target.name]["command"]
+            yield Gap("The figure of who benefits", "summarized by an earlier release", self._run.command(again)), False
         prefixes = [effect_name(part, "") for _, part in target.against_control]
         if not all(any(name.startswith(prefix) for name in (*self.current, *self._outdated)) for prefix in prefixes):
             asked = [line.learner for line in results.summary.average] if results.summary else []

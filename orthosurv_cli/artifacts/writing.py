@@ -128,7 +128,7 @@ def _record(path: Path) -> dict[str, Any]:
 
 
 @cache
-def _packages() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
     versions = {"orthosurv": __version__, "python": platform.python_version()}
     for package in ("numpy", "pandas", "pyarrow", "scipy", "scikit-learn", "lightgbm", "torch"):
         with suppress(metadata.PackageNotFoundError):
@@ -142,7 +142,7 @@ def _seal(draft: Draft, command: str, settings: dict[str, Any], inputs: dict[str
         command=command,
         settings=settings,
         seed=settings.get("seed"),
-        packages=_packages(),
+        packages=package_versions(),
         inputs=inputs,
         files=dict(sorted(files.items())),
         details=plain(draft.details),

@@ -6,6 +6,7 @@ PRESETS = ("paper", "paper-twins")
 SCENARIOS = ("paper1", "paper2", "cui1", "cui2", "cui3", "cui4", "competing", "entry", "arms", "combined", "twins")
 OVERLAPS = ("treatment", "censoring", "survival")
 ESTIMANDS = ("survival", "rmst", "incidence", "time-lost", "competing-incidence", "competing-time-lost")
+TIME_AXES = ("days", "months", "years")
 ARM_NAMES = ("control", "treated")
 TIES = ("exact", "recorded", "method1", "method2")
 

@@ -53,7 +53,6 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
         warm_up("matplotlib")
     from orthosurv_cli.experiments import whole_study
     from orthosurv_cli.files.importing import ImportSettings
-    from orthosurv_cli.reporting.notices.wording import worded
     from orthosurv_cli.reporting.terminal.whole_study import render
 
     settings = whole_study.Settings(**{one.name: flags.pop(one.name) for one in fields(whole_study.Settings)})
@@ -67,8 +66,10 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
             )
         return run.command(command_line("analyze", chosen, settings))
 
-    result = whole_study.run(run, reading, settings, to_edit, threads)
-    places = f"Report: {result.report}\nEach patient's effect: {result.effects}"
-    return Reply(
-        result, f"{render(result.answer, list(map(worded, result.notices)))}\n\n{places}", unspoken=result.notices
+    result, words = whole_study.run(run, reading, settings, to_edit, threads)
+    places = (
+        f"Report: {result.report}\n  Beside it are report.docx, and each table and figure as a file.\n"
+        f"Each patient's effect: {result.effects}\n  ci_low and ci_high bound the average effect in patients like that "
+        f"one."
     )
+    return Reply(result, f"{render(result.answer, result.notices, words)}\n\n{places}", unspoken=result.notices)

@@ -15,7 +15,7 @@ from orthosurv_cli.artifacts.run_directory import DEFAULT_RUN, RunDirectory
 from orthosurv_cli.base.doors import split_names, through
 from orthosurv_cli.base.feedback import logger, warn
 from orthosurv_cli.base.limits import MAX_SEED
-from orthosurv_cli.base.names import ESTIMANDS, PRESETS
+from orthosurv_cli.base.names import ESTIMANDS, PRESETS, TIME_AXES
 from orthosurv_cli.base.notices import Notice, announce, listening
 from orthosurv_cli.base.plain import plain, to_json
 from orthosurv_cli.cli.config import apply_config
@@ -101,6 +101,18 @@ page_options = combine(
     click.option("--title", help="The report's title."),
     click.option(
         "--time-unit", metavar="WORD", help="What to call the data's unit of time, such as days. Converts nothing."
+    ),
+    click.option(
+        "--time-axis",
+        type=click.Choice(TIME_AXES, case_sensitive=False),
+        help="Convert the report's axes and times to this unit. The data's own must be known, or given by --time-unit.",
+    ),
+    click.option(
+        "--labels",
+        metavar="FILE.yaml",
+        type=click.Path(readable=False),
+        help="Your names for the outcome, arms and covariates. Name a file that is not there to see one for this "
+        "study.",
     ),
 )
 estimand_option = click.option(

@@ -3,13 +3,17 @@ from typing import Any
 import click
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.base.phrases import counted
 from orthosurv_cli.cli.options import FiniteRange, Reply, page_options, stage_command, threads_option
 from orthosurv_cli.reporting.terminal.text import cell
 
 
 def render(result: dict[str, Any]) -> str:
-    count = len(result["figures"])
-    lines = [f"Wrote {result['path']}, with {count} figure{'s' * (count != 1)} beside it as PNG, PDF and SVG."]
+    figures, tables = counted(len(result["figures"]), "figure"), counted(len(result["tables"]), "table")
+    lines = [
+        f"Wrote {result['path']}.",
+        f"Beside it are report.docx, {tables} as CSV, and {figures} as PNG, PDF and SVG.",
+    ]
     if result["lacking"]:
         lines.append("\nNot in it:")
     for gap in result["lacking"]:
@@ -25,13 +29,13 @@ def render(result: dict[str, Any]) -> str:
 @page_options
 @threads_option
 def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
-    """Write the results as one HTML page that works offline and prints well.
+    """Write the report: a web page, a Word file, and each table and figure.
 
     It shows what the run has, and names the command for what it lacks.
 
     \b
     Example:
-      orthosurv report --title "Hormonal therapy in Rotterdam" --time-unit days
+      orthosurv report --title "Hormonal therapy in Rotterdam" --time-unit days --time-axis years
     """
     from orthosurv_cli.models.workers import warm_up
 

@@ -22,7 +22,8 @@ from orthosurv_cli.cohort.role_columns import RoleColumns
 from orthosurv_cli.cohort.roles import Roles
 from orthosurv_cli.cohort.screening import Outcomes
 from orthosurv_cli.cohort.selection import Selection, select
-from orthosurv_cli.cohort.table import Table
+from orthosurv_cli.cohort.spelling import tidy
+from orthosurv_cli.cohort.table import Column, Table
 from orthosurv_cli.results.data import AFTER_TREATMENT, DataDescription, Labels, LeftOut, Source
 
 
@@ -60,6 +61,9 @@ def build_cohort(whole: Table, roles: Roles, others: Sequence[Table] = ()) -> tu
         left_out=replace(subjects.left_out, covariates=covariates.left_out),
         read_as_missing=[code for code in missing if code.column in {column.name for column in in_use}] or None,
         cell_meanings=selection.labels | covariates.meanings or None,
+        titles=_titles(
+            {column.name: column for _, column in by_role.pairs} | {name: candidates[name] for name in covariates.frame}
+        ),
         notices=notices,
     )
 
@@ -152,6 +156,10 @@ def _each_suspect_once(notices: list[Notice], vouched: set[str]) -> Iterator[Not
         elif notice.facts["column"] not in settled:
             settled.add(notice.facts["column"])
             yield notice
+
+
+def _titles(columns: dict[str, Column]) -> dict[str, str] | None:
+    return {name: title for name, column in columns.items() if (title := tidy(column.title)) not in ("", name)} or None
 
 
 def _source(table: Table) -> Source:

@@ -53,6 +53,11 @@ def holds_durations(column: Column) -> bool:
     return 2 * len(with_digits.filter(pc.match_substring_regex(with_digits, _DURATION))) > len(with_digits)
 
 
+def unit_meant(word: str) -> str | None:
+    """Such as `years` for 'Yrs'."""
+    return _UNITS.get(word.strip().casefold())
+
+
 def units_in(column: Column) -> set[str]:
     return set(_Split(column).units) - {""}
 

@@ -76,6 +76,8 @@ class Settings:
     benchmark: tuple[str, ...] = field(default=(), metadata={"joined": True})
     title: str | None = None
     time_unit: str | None = None
+    time_axis: str | None = None
+    labels: str | None = None
     seed: int = 0
 
 
@@ -85,7 +87,7 @@ def run(
     settings: Settings,
     to_edit: Callable[[dict[str, Any]], str],
     threads: int | None = None,
-) -> Analyzed:
+) -> tuple[Analyzed, Words]:
     """`to_edit` spells the command to offer, with these flags added, where no covariates were chosen."""
     if not reading.has_chosen_covariates(settings.all_covariates):
         raise InputError(ask_for_columns(survey_study_file(reading), reading, to_edit))
@@ -112,7 +114,9 @@ class _Chain:
         )
         self._summary = SummarySettings(learner=averaged, estimand=estimand, by=settings.by, seed=seed)
         self._diagnosis = ScoreChoice(learner=tuple(text for text in averaged if ":" in text), estimand=estimand)
-        self._report = report.Settings(title=settings.title, time_unit=settings.time_unit)
+        self._report = report.Settings(
+            title=settings.title, time_unit=settings.time_unit, time_axis=settings.time_axis, labels=settings.labels
+        )
         leading = tuple(
             text for text in averaged[:1] if text.casefold() != "all" and learner_name(text) not in ("DR", "auto")
         )
@@ -127,6 +131,8 @@ class _Chain:
         run, threads, effect = self._run, self._threads, self._effect
         self._step("import", self._is_imported(), lambda: import_data.run(run, self._reading))
         self._data = read_description(run.open("data"))
+        with collected() as self._of_the_report:
+            self._words = self._report.words(self._data)  # now, so that a mistake in them costs no fit
         self._targets = effect.targets(self._data)
         self._learners = parse_learners(effect.learner or ["auto"], self._targets[0], self._nuisance.ties)
         self._stages = [effect_name(target, name) for target in self._targets for name in self._learners]
@@ -165,20 +171,23 @@ class _Chain:
         )
         is_drawn = (
             self._has("report", self._report)
+            and not self._report.labels  # they may have been edited
+            and report.WORD_FILE in run.open("report").manifest.files
             and run.open("report").manifest.inputs.keys() == RunFindings(run).current.keys()
         )
-        self._step("report", is_drawn, lambda: report.run(run, self._report, threads))
+        with collected() as drawn:
+            self._step("report", is_drawn, lambda: report.run(run, self._report, threads, self._words))
+        self._of_the_report += drawn
 
-    def conclusion(self) -> Analyzed:
+    def conclusion(self) -> tuple[Analyzed, Words]:
         found = RunFindings(self._run)
         findings = found.findings()
         results = [own for own in findings.targets if own.target in self._targets]
         summaries = [own.summary for own in results if own.summary]
-        notices = [notice for one in found.steps(self._targets, self._stages) for notice in one.notices] + self._notices
-        return Analyzed(
-            answer=in_brief(
-                findings, results, Words.of(findings.data.labels, findings.data.design, self._report.time_unit)
-            ),
+        notices = [notice for one in found.steps(self._targets, self._stages) for notice in one.notices]
+        notices += self._notices + self._of_the_report
+        analyzed = Analyzed(
+            answer=in_brief(findings, results, self._words),
             headline=summaries[0].headline,
             risks=[line for summary in summaries for line in summary.risks],
             competing=[line for summary in summaries for line in summary.competing],
@@ -189,6 +198,7 @@ class _Chain:
             steps=self._steps,
             notices=joined_by_learner(main_notices(notices)),
         )
+        return analyzed, self._words
 
     def _step(self, stage: str, is_current: bool, work: Callable[[], object]) -> None:
         self._steps[stage] = "kept" if is_current else "computed"

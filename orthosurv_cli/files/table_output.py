@@ -52,6 +52,13 @@ def write_table(chunks: Iterable["pd.DataFrame"], path: Path) -> None:
             _write_delimited(uniform, schema, temporary, suffix)
 
 
+def spreadsheet_bytes(rows: list[list[str]]) -> bytes:
+    """A small CSV file. Its byte-order mark tells a spreadsheet that it is UTF-8."""
+    text = io.StringIO()
+    csv.writer(text).writerows(_defused(pa.array(row, pa.string())).to_pylist() for row in rows)
+    return text.getvalue().encode("utf-8-sig")
+
+
 def _plain_type(kind: pa.DataType) -> pa.DataType:
     """A type that later chunks fit too, whatever categories or missing values the first one has."""
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind

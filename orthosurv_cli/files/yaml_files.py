@@ -58,6 +58,13 @@ class _BoundedLoader(yaml.SafeLoader):
         return node
 
 
+class _TextLoader(_BoundedLoader):
+    """Every value is the text that was typed: `No` is not false, and `1.10` is not 1.1."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        return _TAG + "str" if kind is yaml.ScalarNode else super().resolve(kind, value, implicit)
+
+
 def _children(node: yaml.Node) -> list[yaml.Node]:
     if isinstance(node, yaml.MappingNode):
         return [child for pair in node.value for child in pair]
@@ -78,7 +85,7 @@ def _refuse_repeated_keys(node: yaml.MappingNode) -> None:
             seen.add(key.value)
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path, *, as_text: bool = False) -> dict[str, Any]:
     """The mapping at the top of a YAML file; empty for an empty file."""
     try:
         with path.open("rb") as file:
@@ -89,7 +96,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is larger than the limit of {MAX_YAML_BYTES:,} bytes. Split or shorten it.")
     text = _decode(path, raw)
     try:
-        content = _BoundedLoader(text).get_single_data()
+        content = (_TextLoader if as_text else _BoundedLoader)(text).get_single_data()
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path} is not usable YAML: {_cause(error)}. Correct the file.") from error
     if content is not None and not isinstance(content, dict):

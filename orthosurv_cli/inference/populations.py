@@ -32,7 +32,7 @@ def _weighted(learner: str, target: Target) -> str:
     if learner == OVERLAP:
         return _weighted("T", target.whole)
     if learner == "IV":
-        return "patients weighted by how precisely the data tell their value"
+        return "patients weighted toward those whom the data describe most precisely"
     if learner.startswith(CUSTOM_PREFIX):
         return f"patients weighted by your function {learner.removeprefix(CUSTOM_PREFIX)}"
     every = "get any of the treatments" if target.design.has_several_arms else "get either treatment"
@@ -43,7 +43,8 @@ def _weighted(learner: str, target: Target) -> str:
         "S": "survive",
     }
     *first, last = (traits[letter] for letter in learner.split("+"))
-    words = f"patients likely to {', '.join(first)}{' and ' if first else ''}{last}"
+    opening = "who could" if learner == "T" else "likely to"
+    words = f"patients {opening} {', '.join(first)}{' and ' if first else ''}{last}"
     if learner != "T":
         words += " until the horizon"
     return words + (f", judged by {', '.join(target.given)}" if target.given else "")

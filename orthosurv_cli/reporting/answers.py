@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from orthosurv_cli.inference.populations import population
 from orthosurv_cli.reporting import risk_words
+from orthosurv_cli.reporting.blocks import Statement
 from orthosurv_cli.reporting.findings import Findings, TargetResults, matching
-from orthosurv_cli.reporting.numbers import p_value, with_interval
+from orthosurv_cli.reporting.learner_names import named
+from orthosurv_cli.reporting.numbers import common_places, p_value
 from orthosurv_cli.reporting.rule_words import blanket_rules, rule_in_words
 from orthosurv_cli.reporting.sensitivity_words import Told
 from orthosurv_cli.reporting.words import Words, listed, size_of, suspicion, unadjusted_name
@@ -19,12 +21,6 @@ from orthosurv_cli.scores.estimands import SURVIVAL, Estimand
 from orthosurv_cli.scores.target import Target
 
 _LEVEL = 0.05
-
-
-@dataclass(frozen=True)
-class Statement:
-    lead: str
-    detail: str
 
 
 def in_brief(findings: Findings, targets: Sequence[TargetResults], words: Words) -> list[str]:
@@ -54,7 +50,7 @@ def question(targets: Sequence[TargetResults], words: Words) -> str:
         others = " or ".join(map(words.value, range(1, len(words.design.arms))))
         return f"Does {others}, compared with {words.value(0)}, delay {words.event()}, and for whom?"
     first = targets[0]
-    target, when = first.target, words.time(first.horizon)
+    target, when = first.target, words.exact_time(first.horizon)
     if first.summary and len(lines := first.summary.headlines) > 1:
         when = listed([words.time(line.horizon) for line in lines], 4)
     outcome = words.outcome(target.estimand, when, with_codes=True)
@@ -93,7 +89,7 @@ def statements(results: TargetResults, words: Words) -> list[Statement]:
     if evaluation := results.evaluation:
         found += [_variation(evaluation, results, words)] if evaluation.heterogeneity else []
         found += [_rule(rule, evaluation, words) for rule in matching(evaluation.rules, horizon=results.horizon)]
-        found += [_accuracy(evaluation, results)] if evaluation.scope.truth == "exact" else []
+        found += [_accuracy(evaluation, results, words)] if evaluation.scope.truth == "exact" else []
     return found
 
 
@@ -171,12 +167,11 @@ def _average(line: Average, results: TargetResults, words: Words) -> Statement:
 
 
 def _by_arm(line: Risks, estimand: Estimand, target: Target, words: Words) -> str:
-    scale, unit = (1, "") if estimand.is_area else (100, "%")
-    treated, control = (
-        with_interval(arm, scale, sign=False).partition(" ")[0] + unit for arm in (line.treated, line.control)
-    )
+    scale, unit = (words.clock.scale, f" {words.time_unit}") if estimand.is_area else (100, "%")
+    places = common_places([line.difference], scale)
+    treated, control = (f"{arm.estimate * scale:z,.{places}f}{unit}" for arm in (line.treated, line.control))
     when, ends = words.time(line.horizon), ["with treatment", "without"]
-    if target.whole.names_its_arms:
+    if words.names_arms(target):
         ends = [f"under {words.value(arm)}" for arm in target.pair]
     what = (
         f"the risk of {words.kind(None)} by {when}"
@@ -217,7 +212,7 @@ def _unadjusted(summary: Summary, horizon: float, words: Words) -> list[Statemen
         f"{measure.number(line.estimate)}{measure.suffix}{when}."
     )
     if movers := summary.movers(horizon):
-        moved = listed([f"{one.covariate} ({measure.number(one.shift)})" for one in movers])
+        moved = listed([f"{words.covariate(one.covariate)} ({measure.number(one.shift)})" for one in movers])
         text += f" Adjustment moves that most through {moved}."
     return [Statement("", text)]
 
@@ -225,7 +220,7 @@ def _unadjusted(summary: Summary, horizon: float, words: Words) -> list[Statemen
 def _variation(evaluation: Evaluation, results: TargetResults, words: Words) -> Statement:
     *each, overall = evaluation.heterogeneity
     noun, p = words.measure(results.target).noun, overall.p_value
-    given = list(results.target.given)
+    given = list(map(words.covariate, results.target.given))
     subject = f"the {noun} varies {f'with {listed(given)}' if given else 'between patients'}"
     if math.isnan(p):
         return Statement(f"Whether {subject} could not be tested.", "There are too few events, clusters or covariates.")
@@ -235,7 +230,7 @@ def _variation(evaluation: Evaluation, results: TargetResults, words: Words) -> 
         f"{p_value(p)} over all {len(each)} horizons, and {test}." if len(each) > 1 else f"{test}."
     )
     importance = results.summary.importance if results.summary else []
-    ranked = [line.covariate for line in matching(importance, horizon=results.horizon) if line.rank]
+    ranked = [words.covariate(line.covariate) for line in matching(importance, horizon=results.horizon) if line.rank]
     if p > _LEVEL:
         hint = f" A separate screen of single covariates does point to {listed(ranked, 4)}." if ranked else ""
         detail = f"{test} It may still vary: differences are much harder to detect than an average."
@@ -245,7 +240,7 @@ def _variation(evaluation: Evaluation, results: TargetResults, words: Words) -> 
 
 def _rule(rule: Rule, evaluation: Evaluation, words: Words) -> Statement:
     measure = words.measure(evaluation.target)
-    detail, (everybody, nobody) = "", blanket_rules(evaluation.target)
+    detail, (everybody, nobody) = "", blanket_rules(evaluation.target, words)
     if rule.is_all_advised:
         detail = (
             f"On held-out rows, among {judged_population(evaluation)}, this gains "
@@ -254,18 +249,19 @@ def _rule(rule: Rule, evaluation: Evaluation, words: Words) -> Statement:
         )
     if any(leaf.advice != NO_ADVICE for leaf in rule.leaves):
         detail = f"The advice takes {words.kind(evaluation.target.estimand.cause)} to be bad. {detail}".strip()
-    return Statement(rule_in_words(rule, evaluation.target), detail)
+    return Statement(rule_in_words(rule, evaluation.target, words), detail)
 
 
-def _accuracy(evaluation: Evaluation, results: TargetResults) -> Statement:
+def _accuracy(evaluation: Evaluation, results: TargetResults, words: Words) -> Statement:
     def root_error(learner: str) -> str:
         (line,) = matching(evaluation.pehe, learner=learner, horizon=results.horizon)
-        return f"{line.pehe**0.5 * scale:.3g}"
+        return f"{line.pehe**0.5 * measure.scale:.3g}"
 
-    scale, unit = (100, " percentage points") if not results.target.estimand.is_area else (1, "")
+    measure = words.measure(results.target)
     scored = evaluation.scope.learners
     learner = str(results.learner if results.learner in scored else scored[0])
     return Statement(
-        f"Against the truth, learner {learner} is off by {root_error(learner)}{unit} for a typical patient.",
+        f"Against the truth, the model for {named(learner)} is off by {root_error(learner)} {measure.unit} for a "
+        f"typical patient.",
         f"That is the root of its PEHE. One constant for all is off by {root_error('constant')}.",
     )

@@ -26,6 +26,8 @@ class Step:
 
     command: str
     notices: list[Notice]
+    seed: int | None = None
+    packages: dict[str, str] = field(default_factory=dict)  # their versions
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,10 @@ class Findings:
     targets: list[TargetResults] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
+
+    @property
+    def summaries(self) -> list[Summary]:
+        return [results.summary for results in self.targets if results.summary]
 
     @property
     def notices(self) -> list[Notice]:

@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
-from orthosurv_cli.reporting.numbers import p_value, with_interval
+from orthosurv_cli.reporting.numbers import common_places, p_value, with_interval
 from orthosurv_cli.reporting.words import Words, minus
 from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.summary import Average, NumberNeeded, Risks
-from orthosurv_cli.scores.estimands import estimand_of
+from orthosurv_cli.scores.estimands import SURVIVAL, Estimand, estimand_of
 
 
 def subject(line: Risks, words: Words) -> str:
@@ -24,9 +24,18 @@ def header(line: Risks) -> list[str]:
     return [*(f"{arm} (%)" for arm in arms), "difference", "risk ratio", "number needed to treat"]
 
 
-def cells(line: Risks) -> list[str]:
-    scale = 1 if line.number_needed_to_treat is None else 100
-    arms = [with_interval(arm, scale, sign=False) for arm in (line.treated, line.control)]
+def effect_of(line: Risks, estimand: Estimand) -> Interval:
+    """The difference in the estimand itself: survival falls as much as the risk rises."""
+    own = line.difference
+    return (
+        replace(own, estimate=-own.estimate, ci_low=-own.ci_high, ci_high=-own.ci_low) if estimand == SURVIVAL else own
+    )
+
+
+def cells(line: Risks, time_scale: float = 1.0) -> list[str]:
+    scale = time_scale if line.number_needed_to_treat is None else 100
+    places = common_places([line.difference], scale) if line.difference.has_interval else None
+    arms = [with_interval(arm, scale, sign=False, places=places) for arm in (line.treated, line.control)]
     needed = [number_needed(line.number_needed_to_treat)] if line.number_needed_to_treat else []
     return [*arms, with_interval(line.difference, scale), ratio(line.ratio), *needed]
 

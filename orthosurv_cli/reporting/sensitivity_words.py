@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from orthosurv_cli.reporting.findings import matching
-from orthosurv_cli.reporting.words import Words
+from orthosurv_cli.reporting.words import Words, in_order
 from orthosurv_cli.results.sensitivity import Assumed, Benchmark, Bounds, Censoring, Confounding, Sensitivity
 
 _TOLD_STRENGTH = 0.05  # for one arm's value, which has no null to be explained away to
@@ -24,7 +24,8 @@ class Told:
         keys = {"learner": average.learner, "horizon": average.horizon}
         self.confounding: Confounding | None = next(iter(matching(result.confounding, **keys)), None)
         self.benchmarks = matching(result.benchmarks, **keys)
-        self.censoring = matching(result.censoring, **keys)
+        by_arm = {line.arm: line for line in matching(result.censoring, **keys)}
+        self.censoring = [by_arm[arm] for arm in in_order(by_arm)]
 
     @classmethod
     def each(cls, result: Sensitivity, words: Words | None = None, horizon: float | None = None) -> list["Told"]:
@@ -61,7 +62,7 @@ class Told:
         return f"{text}; it is already inconclusive."
 
     def of_benchmark(self, line: Benchmark) -> str:
-        text = f"An unmeasured confounder as strong as {line.covariate} could {self._put(line)}"
+        text = f"An unmeasured confounder as strong as {self.words.covariate(line.covariate)} could {self._put(line)}"
         if not self.is_clear:
             return f"{text}."
         if line.low <= 0 <= line.high:
@@ -146,7 +147,12 @@ def bounds_table(told: Told) -> tuple[list[str], list[list[str]]]:
         if line.strength
     ]
     rows += [
-        [f"as strong as {line.covariate}", share(line.treatment_share), share(line.outcome_share), *cells(line)]
+        [
+            f"as strong as {told.words.covariate(line.covariate)}",
+            share(line.treatment_share),
+            share(line.outcome_share),
+            *cells(line),
+        ]
         for line in told.benchmarks
     ]
     return ["confounder", "share of treatment", "share of outcome", "bounds", "95% limits"], rows

@@ -1,16 +1,23 @@
 """The study's own words for its arms, event and time, and the unit in which an effect reads best."""
 
 import math
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from orthosurv_cli.base.names import ARM_NAMES
+from orthosurv_cli.cohort.names import unit_in_name
+from orthosurv_cli.reporting.clock import Clock
+from orthosurv_cli.reporting.naming import Name, Naming
 from orthosurv_cli.reporting.numbers import with_interval
-from orthosurv_cli.results.data import Labels
+from orthosurv_cli.results.data import DataDescription, Labels
 from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.summary import SubgroupTest
 from orthosurv_cli.scores.design import PLAIN, Design
 from orthosurv_cli.scores.estimands import COMPETING, EVENT, Estimand
 from orthosurv_cli.scores.target import Target
+
+_DEATH = re.compile(r"(all[- ]cause )?(death|mortality)( (from|of) any cause)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -19,91 +26,184 @@ class Words:
 
     labels: Labels | None
     design: Design
-    time_unit: str | None
+    clock: Clock
+    naming: Naming
 
     @classmethod
     def of(cls, labels: Labels | None, design: Design = PLAIN, time_unit: str | None = None) -> "Words":
-        return cls(labels, design, time_unit or (labels.time_unit if labels else None))
+        unit = time_unit or (labels.time_unit if labels else None)
+        return cls(labels, design, Clock(unit, unit), Naming.of_codes(labels))
+
+    @classmethod
+    def of_study(
+        cls,
+        data: DataDescription,
+        naming: Naming | None = None,
+        time_unit: str | None = None,
+        time_axis: str | None = None,
+    ) -> "Words":
+        naming = naming or Naming.of_file(data)
+        return cls(data.labels, data.design, Clock.of(data, [time_unit, naming.time_unit], time_axis), naming)
 
     def arm(self, arm: int) -> str:
         """Such as `treated (hormon = 1)`."""
-        if self.design.has_several_arms:
+        if self.design.has_several_arms or arm in self.naming.arms:
             return self.value(arm)
         return f"{ARM_NAMES[arm]} ({self.value(arm)})" if self.labels else ARM_NAMES[arm]
 
+    def role(self, arm: int) -> str:
+        """Its shortest name."""
+        return self.naming.arms.get(arm, self.design.arms[arm])
+
     def value(self, arm: int) -> str:
+        if arm in self.naming.arms:
+            return self.naming.arms[arm]
         if self.labels:
-            return f"{self.labels.treatment} = {self.labels.arm_labels[arm]}"
+            return f"{self.treatment} = {self.labels.arm_labels[arm]}"
         return f"arm {arm}" if self.design.has_several_arms else ("the control", "the treatment")[arm]
+
+    @property
+    def treatment(self) -> str:
+        return self.naming.treatment or (self.labels.treatment if self.labels else "treatment")
+
+    def names_arms(self, target: Target) -> bool:
+        """Whether "treatment" and "the control" would say less than the arms' names do."""
+        return target.whole.names_its_arms or bool(self.naming.arms)
 
     def comparison(self, target: Target) -> str:
         """As the subject of a verb."""
-        return "{}, compared with {},".format(*map(self.value, target.pair)) if target.names_its_arms else "treatment"
+        return "{}, compared with {},".format(*map(self.value, target.pair)) if self.names_arms(target) else "treatment"
 
-    def event(self, cause: int | None = EVENT) -> str:
-        """With the codes that mark it."""
-        labels, name = self.labels, self.kind(cause)
-        if not labels:
-            return name
+    def against(self, target: Target) -> str:
+        return "{} against {}".format(*map(self.value, target.pair))
+
+    def with_arm_names(self, text: str) -> str:
+        """In place of such as "the treated arm"."""
+        names = {f"the {self.design.arm_name(arm)} arm": f"the {name} arm" for arm, name in self.naming.arms.items()}
+        return re.sub("|".join(map(re.escape, names)), lambda found: names[found[0]], text) if names else text
+
+    def codes(self, cause: int | None) -> str:
+        """Those that mark this kind of event in the file."""
+        if not (labels := self.labels):
+            return ""
         own, competing = labels.event_values, labels.competing_values or []
         values = " or ".join(own if cause == EVENT else competing if cause else own + competing)
-        return f"{name} ({labels.event}{' = ' if values else ''}{values})"
+        return f"{self.naming.event_column or labels.event}{' = ' if values else ''}{values}"
+
+    def event(self, cause: int | None = EVENT) -> str:
+        """With its codes, unless it has a name."""
+        return self._named(cause) or self.kind(cause) + f" ({self.codes(cause)})" * bool(self.labels)
 
     def kind(self, cause: int | None) -> str:
+        if name := self._named(cause):
+            return name
         if cause == COMPETING:
             return "the competing event"
         return "either event" if cause is None and self.design.has_competing else "the event"
 
+    def covariate(self, name: str, *, with_unit: bool = False) -> str:
+        own = self.naming.covariates.get(name, Name(name))
+        return f"{own.label} ({own.unit})" if with_unit and own.unit else own.label
+
+    def level(self, covariate: str, level: str) -> str:
+        """Also a group's label, such as `(40, 50]`."""
+        if found := re.fullmatch(r"\((-?[\d.e+-]+), (-?[\d.e+-]+)\]", level):
+            return "> {} to {}".format(*found.groups())
+        return self.naming.covariates.get(covariate, Name(covariate)).levels.get(level, level)
+
+    def term(self, covariate: str | None, term: str) -> str:
+        """Of the balance table or a projection: the covariate, then any level."""
+        if covariate is None:
+            return term
+        rest = term.removeprefix(covariate)
+        rest = f" = {self.level(covariate, rest[3:])}" if rest.startswith(" = ") else rest
+        return self.covariate(covariate, with_unit=not rest) + rest
+
     @property
     def time_axis(self) -> str:
-        name = f"Time ({self.labels.time})" if self.labels and self.labels.time.lower() != "time" else "Time"
-        return f"{name}, {self.time_unit}" if self.time_unit else name
+        unit, name = self.clock.unit, self.naming.time
+        if name and not (self.clock.scale != 1 and unit_in_name(name)):
+            return name if not unit or unit_in_name(name) else f"{name} ({unit})"
+        if unit:
+            return f"Time ({unit})"
+        return f"Time ({self.labels.time})" if self.labels and self.labels.time.lower() != "time" else "Time"
+
+    @property
+    def time_unit(self) -> str:
+        return self.clock.unit or (f"units of {self.labels.time}" if self.labels else "units of time")
 
     def time(self, time: float) -> str:
         """Such as `1,825 days`, or `dtime = 1,825` where the unit is not known."""
-        if self.time_unit:
-            return f"{time:,.12g} {self.time_unit.removesuffix('s') if time == 1 else self.time_unit}"
-        return f"{self.labels.time} = {time:,.12g}" if self.labels else f"time {time:,.12g}"
+        shown = self.clock.number(time)
+        if unit := self.clock.unit:
+            return f"{shown} {unit.removesuffix('s') if shown == '1' else unit}"
+        return (
+            f"{self.labels.time} = {shown}" if self.labels and self.labels.time.lower() != "time" else f"time {shown}"
+        )
+
+    def exact_time(self, time: float) -> str:
+        """With the data's own unit, where it was converted."""
+        own = replace(self, clock=Clock(self.clock.data_unit, self.clock.data_unit))
+        return self.time(time) + f" ({own.time(time)})" * (self.clock.scale != 1)
 
     def outcome(self, estimand: Estimand, when: str, *, with_codes: bool = False) -> str:
         event = self.event(estimand.cause) if with_codes else self.kind(estimand.cause)
         span = f"from {self.time(self.design.landmark)} " * bool(self.design.landmark) + f"up to {when}"
         if estimand.cause:
-            return f"the mean time lost to {event} {span}" if estimand.is_area else f"the risk of {event} by {when}"
-        if with_codes or self.design.has_competing:
-            return (
-                f"the mean time free of {event} {span}"
-                if estimand.is_area
-                else f"the chance of being free of {event} at {when}"
-            )
-        return f"the mean event-free time {span}" if estimand.is_area else f"the chance of being event-free at {when}"
+            chance, mean = f"the risk of {event} by", f"the mean time lost to {event}"
+        elif survival := self.naming.survival:
+            chance, mean = f"{survival} at", f"mean {survival}"
+        elif self._is_death:
+            chance, mean = "the chance of being alive at", "the mean survival time"
+        elif with_codes or self.design.has_competing or self.naming.event:
+            chance, mean = f"the chance of being free of {event} at", f"the mean time free of {event}"
+        else:
+            chance, mean = "the chance of being event-free at", "the mean event-free time"
+        return f"{mean} {span}" if estimand.is_area else f"{chance} {when}"
 
     def title(self, target: Target) -> str:
-        name = self._name(target.estimand)
+        name = self.name(target.estimand)
         if target.arm is not None:
-            title = f"{name.capitalize()} under {self.value(target.arm)}"
+            title = f"{capital(name)} under {self.value(target.arm)}"
         else:
-            title = (
-                f"Effect on {name}" + ": {} against {}".format(*map(self.value, target.pair)) * target.names_its_arms
-            )
-        return title + (f", given {', '.join(target.given)}" if target.given else "")
+            title = f"Effect on {name}" + f": {self.against(target)}" * target.names_its_arms
+        return title + (f", given {', '.join(map(self.covariate, target.given))}" if target.given else "")
 
     def measure(self, target: Target) -> "Measure":
         estimand, noun = target.estimand, "effect" if target.arm is None else "value"
-        name = self._name(estimand) if estimand.cause or not estimand.is_area else "restricted mean"
-        name = f"Difference in {name}" if target.arm is None else name.capitalize()
+        name = self.name(estimand) if estimand.cause or not estimand.is_area else "restricted mean"
+        name = f"Difference in {name}" if target.arm is None else capital(name)
         if estimand.is_area:
-            unit = self.time_unit or (f"units of {self.labels.time}" if self.labels else "units of time")
-            return Measure(1.0, unit, f"{name} ({unit})", noun, target.ranking_sign < 0)
+            return Measure(
+                self.clock.scale, self.time_unit, f"{name} ({self.time_unit})", noun, target.ranking_sign < 0
+            )
         axis = f"{name} ({'percentage points' if target.arm is None else '%'})"
         return Measure(100.0, "percentage points", axis, noun, target.ranking_sign < 0)
 
     def curve_axis(self, estimand: Estimand) -> str:
-        return f"{estimand.curve.noun.capitalize()} (%)" if estimand.cause else "Event-free (%)"
+        is_named = estimand.cause or self.naming.survival or self.naming.event
+        return f"{capital(self.name(estimand.curve))} (%)" if is_named else "Event-free (%)"
 
-    def _name(self, estimand: Estimand) -> str:
-        name = estimand.noun.removesuffix(" probability")
-        return name.replace("survival", "event-free survival") if self.design.has_competing else name
+    def name(self, estimand: Estimand) -> str:
+        """Of what is measured."""
+        event = self._named(estimand.cause)
+        if estimand.cause and event:
+            return f"mean time lost to {event}" if estimand.is_area else f"cumulative incidence of {event}"
+        survival = "event-free survival" if self.design.has_competing else self.naming.survival
+        survival = survival or ("survival" if self._is_death or not event else f"freedom from {event}")
+        if estimand.is_area and survival.startswith("freedom"):
+            return f"restricted mean time free of {event}"
+        return estimand.noun.removesuffix(" probability").replace("survival", survival)
+
+    @property
+    def _is_death(self) -> bool:
+        return not self.design.has_competing and bool(_DEATH.fullmatch(self.naming.event or ""))
+
+    def _named(self, cause: int | None) -> str | None:
+        event, competing = self.naming.event, self.naming.competing
+        if cause is None and self.design.has_competing:
+            return f"{event} or {competing}" if event and competing else None
+        return competing if cause == COMPETING else event
 
 
 @dataclass(frozen=True)
@@ -147,10 +247,24 @@ def minus(number_text: str) -> str:
     return number_text.replace("-", "−") if len(number_text) > 1 else number_text.replace("-", "–")
 
 
+def capital(text: str) -> str:
+    """To open a sentence or a heading. A word such as eGFR stays as it is."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
+
+
+def in_order(arms: Iterable[int]) -> list[int]:
+    """The one order in which arms are shown: as they were named, and the control last."""
+    return sorted(arms, key=lambda arm: (arm == 0, arm))
+
+
 def listed(items: list[str], most: int = 12) -> str:
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def cautions(caveats: list[str]) -> str:
+    return ", ".join(caveats).replace("_", " ")
 
 
 def noun_of_rows(clusters: int | None) -> str:

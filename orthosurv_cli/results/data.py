@@ -110,6 +110,7 @@ class DataDescription(Record):
     left_out: LeftOut | None = optional()
     read_as_missing: list[MissingCode] | None = optional()
     cell_meanings: dict[str, CellMeanings] | None = optional()  # by covariate
+    titles: dict[str, str] | None = optional()  # Stata's, SAS's and SPSS's descriptions of the columns in use
     # Of a simulation:
     scenario: str | None = optional()
     low_overlap: list[str] | None = optional()

@@ -1,6 +1,7 @@
 """Whether the effect varies, how well the second stages capture that, and whom to treat."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
@@ -66,6 +67,14 @@ class Question(Record):
     threshold: float | None = None
     is_above: bool = False
     levels: tuple[str, ...] = ()  # for a number, its one value on this side, where it has only two
+
+    def in_words(self, name: str, level: Callable[[str], str] = str, unit: str | None = None) -> str:
+        if self.threshold is None or self.levels:
+            return f"{name} is {' or '.join([*map(level, self.levels), *['missing'] * bool(self.missing)])}"
+        if math.isinf(self.threshold):
+            return f"{name} is {'missing' if self.missing else 'not missing'}"
+        text = f"{name} {'>' if self.is_above else '≤'} {self.threshold:.15g}" + f" {unit}" * bool(unit)
+        return f"({text} or missing)" if self.missing else text
 
 
 @dataclass(frozen=True, kw_only=True)

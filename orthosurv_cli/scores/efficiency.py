@@ -72,6 +72,6 @@ def choose_learner(variances: dict[str, np.ndarray]) -> Choice:
         reason = f"weighting would cut the variance by only {1 - ratios[best]:.0%}, so all rows count equally"
     else:
         cut = f"{1 - ratios[chosen]:.0%}" if ratios[chosen] > 0.01 else "over 99%"
-        rank = "more than any simpler weighting" if chosen == best else f"nearly as much as {best}, and is simpler"
-        reason = f"it cuts the variance of the average effect by {cut} against DR, {rank}"
+        rank = "more than any simpler weighting" if chosen == best else "nearly as much as the best, and is simpler"
+        reason = f"it cuts the variance of the average effect by {cut} against counting all rows equally, {rank}"
     return Choice(chosen, reason, ratios)

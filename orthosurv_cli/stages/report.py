@@ -1,17 +1,27 @@
-"""`report`: one self-contained page from whatever the run holds. Nothing is fitted or estimated here."""
+"""`report`: a page, a Word file, tables and figures, from whatever the run holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from orthosurv_cli.analysis.describe import describe
 from orthosurv_cli.artifacts.manifest import command_line
+from orthosurv_cli.artifacts.nuisance_files import read_nuisances
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.run_findings import RunFindings
-from orthosurv_cli.artifacts.writing import write_artifact
+from orthosurv_cli.artifacts.writing import package_versions, write_artifact
 from orthosurv_cli.base.doors import CommandLine, through
 from orthosurv_cli.base.plain import plain
-from orthosurv_cli.reporting.page import FIGURES, render_page
+from orthosurv_cli.files.labels_file import read_labels
+from orthosurv_cli.files.table_output import spreadsheet_bytes
+from orthosurv_cli.reporting.document import write_up
+from orthosurv_cli.reporting.figures.drawing import SUFFIXES
+from orthosurv_cli.reporting.findings import Step
+from orthosurv_cli.reporting.page import render_page
+from orthosurv_cli.reporting.word_file import word_bytes
+from orthosurv_cli.reporting.words import Words
+from orthosurv_cli.results.data import DataDescription
 
-PAGE = "index.html"
+PAGE, WORD_FILE, TABLES, FIGURES = "index.html", "report.docx", "tables", "figures"
 
 
 @dataclass(frozen=True)
@@ -20,20 +30,36 @@ class Settings:
     horizon: float | None = None
     title: str | None = None
     time_unit: str | None = None
+    time_axis: str | None = None
+    labels: str | None = None
+
+    def words(self, data: DataDescription) -> Words:
+        return Words.of_study(data, read_labels(self.labels, data), self.time_unit, self.time_axis)
 
 
-def run(run_directory: RunDirectory, settings: Settings, threads: int | None = None) -> dict[str, Any]:
-    found = RunFindings(run_directory)
+def run(
+    run_directory: RunDirectory, settings: Settings, threads: int | None = None, words: Words | None = None
+) -> dict[str, Any]:
+    """`words` are those of the settings, where they have been read already."""
+    found, command = RunFindings(run_directory), command_line("report", settings)
     findings, inputs = found.findings(settings.learner, settings.horizon), list(found.current.values())
-    with write_artifact(
-        run_directory, "report", command=command_line("report", settings), settings=settings, inputs=inputs
-    ) as draft:
-        with through(CommandLine()):  # the page is passed on, so its warnings do not name the run's place
-            page = render_page(findings, settings.title, settings.time_unit, threads=threads)
-        (draft.path / PAGE).write_text(page.html, encoding="utf-8")
-        (draft.path / FIGURES).mkdir()
-        for name, content in page.files.items():
-            (draft.path / FIGURES / name).write_bytes(content)
+    findings = replace(findings, steps=[*findings.steps, Step(command, [], packages=package_versions())])
+    words = words or settings.words(findings.data)
+    nuisances = read_nuisances(found.current["nuisance"], findings.data) if findings.nuisance else None
+    description = describe(found.cohort(), findings.data, nuisances, findings.summaries, threads)
+    with through(CommandLine()):  # the report is passed on, so its warnings do not name the run's place
+        document = write_up(findings, description, words, settings.title, SUFFIXES, threads)
+    files = {
+        PAGE: render_page(document, has_files=True).encode(errors="backslashreplace"),
+        WORD_FILE: word_bytes(document),
+    }
+    files |= {f"{TABLES}/{table.name}.csv": spreadsheet_bytes(table.flat()) for table in document.tables}
+    files |= {f"{FIGURES}/{name}.{suffix}": own[suffix] for name, own in document.drawings.items() for suffix in own}
+    with write_artifact(run_directory, "report", command=command, settings=settings, inputs=inputs) as draft:
+        for name, content in files.items():
+            (draft.path / name).parent.mkdir(exist_ok=True)
+            (draft.path / name).write_bytes(content)
     folder = run_directory.root / "report"
-    figures = [folder / FIGURES / name for name in page.files if name.endswith(".png")]
-    return dict(plain({"path": folder / PAGE, "figures": figures, "lacking": findings.gaps}))
+    figures, tables = ([folder / name for name in files if name.endswith(suffix)] for suffix in (".png", ".csv"))
+    places = {"path": folder / PAGE, "word_file": folder / WORD_FILE, "figures": figures, "tables": tables}
+    return dict(plain(places | {"lacking": findings.gaps, "description": description}))

@@ -20,7 +20,7 @@ def run(
     results = SensitivityAnalyst(read_study(*inputs), settings, threads).each()
     figures: dict[str, bytes] = {}
     if draws:
-        from orthosurv_cli.reporting.sensitivity_section import figure_files
+        from orthosurv_cli.reporting.sections.sensitivity import figure_files
 
         figures = figure_files(results)
     save_results(run_directory, Origin.of("sensitivity", settings), inputs, results, figures)

@@ -12,7 +12,7 @@ from runs.small_runs import snapshot, states
 from small_runs import trial
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.reporting import drawing
+from orthosurv_cli.reporting.figures import drawing
 
 ROLES = ("--time", "time", "--event", "event", "--treatment", "treatment")
 STUDY = (

@@ -18,7 +18,8 @@ from small_runs import Run, trial
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.base.notices import collected
-from orthosurv_cli.reporting import answers, drawing
+from orthosurv_cli.reporting import answers
+from orthosurv_cli.reporting.figures import drawing
 from orthosurv_cli.reporting.findings import TargetResults
 from orthosurv_cli.reporting.numbers import with_interval
 from orthosurv_cli.reporting.words import Words

@@ -21,12 +21,7 @@ class Condition(Question):
         return np.asarray(passes | (values.isna() & bool(self.missing)))
 
     def __str__(self) -> str:
-        if self.threshold is None or self.levels:
-            return f"{self.covariate} is {' or '.join([*self.levels, *['missing'] * bool(self.missing)])}"
-        if np.isinf(self.threshold):
-            return f"{self.covariate} is {'missing' if self.missing else 'not missing'}"
-        text = f"{self.covariate} {'>' if self.is_above else '≤'} {self.threshold:.15g}"
-        return f"({text} or missing)" if self.missing else text
+        return self.in_words(self.covariate)
 
 
 @dataclass(frozen=True)

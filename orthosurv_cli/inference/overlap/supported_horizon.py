@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from orthosurv_cli.base.phrases import number
 from orthosurv_cli.base.thresholds import FEW_AT_RISK, LOW_CHANCE, LOW_SHARE
 from orthosurv_cli.cohort.cohort import Cohort
 from orthosurv_cli.inference.kaplan_meier import KaplanMeier
@@ -52,9 +51,8 @@ def last_supported(
     limits = []
     if censoring_is_low.any():
         first = int(censoring_is_low.argmax())
-        limits.append(
-            (times[first - 1] if first else -np.inf, f"{kinds_of(target)[1]} overlap is low at {number(times[first])}")
-        )
+        low = f"{kinds_of(target)[1]} overlap is low"
+        limits.append((times[first - 1], f"after it, {low}") if first else (-np.inf, f"{low} from the start"))
     for arm in target.arms:
         own, name = cohort.treatment == arm, target.design.arm_name(arm)
         time = cohort.time[own]

@@ -4,23 +4,75 @@
 Python's formats, or one of `_FORMATS`, or `count row` for "1 row" and "2 rows".
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from string import Formatter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from orthosurv_cli.base.doors import option, step
 from orthosurv_cli.base.notices import Notice, Remedy
 from orthosurv_cli.base.phrases import at_horizons, counted, listed, number, quoted, quoted_list
+from orthosurv_cli.reporting.learner_names import named
 from orthosurv_cli.results.caveats import CAVEATS
 
+if TYPE_CHECKING:
+    from orthosurv_cli.reporting.words import Words
+
 Sentence = str | Callable[[Notice], str]
+_reader: ContextVar["Words | None"] = ContextVar("reader", default=None)
+
+
+@contextmanager
+def for_readers(words: "Words") -> Iterator[None]:
+    """Inside, times and names are those of the report, and no sentence points to a command that the report shows."""
+    token = _reader.set(words)
+    try:
+        yield
+    finally:
+        _reader.reset(token)
+
+
+def when(horizons: Sequence[float]) -> str:
+    words, times = _reader.get(), sorted(set(horizons))
+    if words is None:
+        return at_horizons(times)
+    if len(times) > 3:
+        return f"at {len(times)} horizons from {words.time(times[0])} to {words.time(times[-1])}"
+    return f"at {' and '.join(map(words.time, times))}"
+
+
+def covariate(name: str) -> str:
+    return words.covariate(name) if (words := _reader.get()) else quoted(name)
+
+
+def level(name: str, value: str) -> str:
+    words = _reader.get()
+    return " or ".join(words.level(name, one) for one in value.split(" or ")) if words else repr(value)
+
+
+def with_arm_names(text: str) -> str:
+    return words.with_arm_names(text) if (words := _reader.get()) else text
+
+
+def see(notice: Notice) -> str:
+    return "" if _reader.get() else filled(" See: {remedy}", notice)
+
+
+def whom(learners: str) -> str:
+    """Of one learner, or of several that are joined by commas."""
+    several = bool((words := _reader.get()) and words.design.has_several_arms)
+    return listed([named(one, has_several_arms=several) for one in learners.split(", ")])
+
+
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "quoted": quoted,
     "quoted_list": quoted_list,
     "listed": listed,
-    "time": number,
-    "times": lambda times: ", ".join(map(number, times)),
-    "at_horizons": at_horizons,
+    "time": lambda time: words.time(time) if (words := _reader.get()) else number(time),
+    "at_horizon": lambda time: when([time]),
+    "at_horizons": when,
+    "whom": whom,
     "caveat": CAVEATS.__getitem__,
 }
 

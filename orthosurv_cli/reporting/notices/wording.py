@@ -6,7 +6,7 @@ from typing import Any
 
 from orthosurv_cli.base.notices import Notice
 from orthosurv_cli.reporting.notices import of_data, of_fits, of_results
-from orthosurv_cli.reporting.notices.templates import Sentence, filled
+from orthosurv_cli.reporting.notices.templates import Sentence, filled, with_arm_names
 from orthosurv_cli.results.records import restored
 
 # A run keeps each notice's words too. `worded` holds those where it has nothing else that this release can read.
@@ -15,7 +15,7 @@ SENTENCES: dict[str, Sentence] = {"worded": "{text}"} | of_data.SENTENCES | of_f
 
 def worded(notice: Notice) -> str:
     sentence = SENTENCES[notice.code]
-    return filled(sentence, notice) if isinstance(sentence, str) else sentence(notice)
+    return with_arm_names(filled(sentence, notice) if isinstance(sentence, str) else sentence(notice))
 
 
 def with_warnings(content: dict[str, Any], notices: Iterable[Notice]) -> dict[str, Any]:

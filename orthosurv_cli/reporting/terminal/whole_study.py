@@ -5,22 +5,30 @@ from textwrap import fill
 from typing import Any
 
 from orthosurv_cli.base.doors import option
+from orthosurv_cli.base.notices import Notice
+from orthosurv_cli.base.phrases import counted
 from orthosurv_cli.cohort.roles import Roles
 from orthosurv_cli.cohort.survey import Surveyed
+from orthosurv_cli.reporting.notices.selection import for_the_top
 from orthosurv_cli.reporting.terminal.overview import values_in_short
 from orthosurv_cli.reporting.terminal.text import cell, table
+from orthosurv_cli.reporting.words import Words
 
 _WIDTH = 100
-_MOST_WARNINGS = 5
 
 
-def render(answer: Sequence[str], warnings: Sequence[str]) -> str:
-    question, *statements = (_wrapped(text) for text in answer)
-    sections = [question, "\n".join(statements)]
+def render(answer: Sequence[str], notices: Sequence[Notice], words: Words) -> str:
+    question, *statements, assumptions = (_wrapped(text) for text in answer)
+    is_title = [text.startswith("Effect on ") for text in statements]
+    spaced = "\n".join(
+        "\n" * (own and at > 0) + text for at, (text, own) in enumerate(zip(statements, is_title, strict=True))
+    )
+    sections = [question, spaced, assumptions]
+    warnings, others = for_the_top(notices, words)
     if warnings:
-        lines = [_wrapped(text, "- ") for text in warnings[:_MOST_WARNINGS]]
-        more = [f"- {len(warnings) - _MOST_WARNINGS:,} more, in the report."] * (len(warnings) > _MOST_WARNINGS)
-        sections.append("\n".join(["Be careful:", *lines, *more]))
+        sections.append("\n".join(["Be careful:", *(_wrapped(text, "- ") for text in warnings)]))
+    if others:
+        sections.append(f"The report's appendix has {counted(len(others), 'further note')}.")
     return "\n\n".join(sections)
 
 

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from orthosurv_cli.inference.overlap.chances import kinds_of
-from orthosurv_cli.reporting import drawing
-from orthosurv_cli.reporting.drawing import ACCENT, ALERT, ARM_COLOURS, INK, MUTED, canvas, column, label
-from orthosurv_cli.reporting.words import Words, roles_of
+from orthosurv_cli.reporting.figures import drawing
+from orthosurv_cli.reporting.figures.drawing import ACCENT, ALERT, ARM_COLOURS, INK, MUTED, canvas, column, label
+from orthosurv_cli.reporting.words import Words, in_order
 from orthosurv_cli.results.diagnosis import Diagnosis
 
 MOST_BALANCE_TERMS = 20
@@ -25,7 +25,7 @@ def overlap(diagnosis: Diagnosis, horizon: float, words: Words) -> Figure:
     for axes, kind in zip(panels, kinds_of(diagnosis.target), strict=True):
         draw_overlap(axes, diagnosis, kind, horizon, words)
     panels[0].set_ylabel("Patients (%)")
-    drawing.legend_above(figure, panels[0], 2)
+    drawing.legend_above(figure, panels[0])
     return figure
 
 
@@ -33,8 +33,10 @@ def draw_overlap(axes: Axes, diagnosis: Diagnosis, kind: str, horizon: float, wo
     (line,) = (line for line in diagnosis.histograms if line.kind == kind and line.horizon in (None, horizon))
     low, target = diagnosis.thresholds.chance, diagnosis.target
     is_of_own_arm = kind == "treatment" and target.whole.names_its_arms
-    for arm, shares in zip(target.pair, (100 * np.array(line.treated), -100 * np.array(line.control)), strict=True):
-        axes.stairs(shares, line.edges, fill=True, color=ARM_COLOURS[arm], label=label(words.arm(arm)))
+    shares = dict(zip(target.pair, (line.treated, line.control), strict=True))
+    for arm, scale in zip(in_order(shares), (100, -100), strict=True):
+        heights = scale * np.array(shares[arm])
+        axes.stairs(heights, line.edges, fill=True, color=ARM_COLOURS[arm], label=drawing.entry(words.arm(arm)))
     for start in (0, 1 - low) if kind == "treatment" and not target.design.has_several_arms else (0,):
         axes.axvspan(start, start + low, color=ALERT, alpha=0.1, linewidth=0, zorder=0)
     axes.axhline(0, color="white", linewidth=0.6)
@@ -46,14 +48,14 @@ def draw_overlap(axes: Axes, diagnosis: Diagnosis, kind: str, horizon: float, wo
     axes.yaxis.set_major_formatter(FuncFormatter(_without_sign))
 
 
-def balance(diagnosis: Diagnosis) -> Figure:
+def balance(diagnosis: Diagnosis, words: Words) -> Figure:
     figure, (axes,) = canvas(1.0 + 0.19 * min(len(diagnosis.balance), MOST_BALANCE_TERMS))
-    draw_balance(axes, diagnosis)
-    drawing.legend_above(figure, axes, 3)
+    draw_balance(axes, diagnosis, words)
+    drawing.legend_above(figure, axes)
     return figure
 
 
-def draw_balance(axes: Axes, diagnosis: Diagnosis) -> None:
+def draw_balance(axes: Axes, diagnosis: Diagnosis, words: Words) -> None:
     lines = diagnosis.balance[:MOST_BALANCE_TERMS]
     places, large = np.arange(len(lines)), diagnosis.thresholds.balance
     axes.axvspan(-large, large, color=MUTED, alpha=0.15, linewidth=0)
@@ -61,9 +63,11 @@ def draw_balance(axes: Axes, diagnosis: Diagnosis) -> None:
     axes.plot(column(lines, "before"), places, "o", color=INK, markerfacecolor="none", label="unweighted")
     axes.plot(column(lines, "after"), places, "s", color=MUTED, label="inverse-propensity weights")
     axes.plot(column(lines, "after_overlap"), places, "D", color=ACCENT, markersize=4, label="overlap weights")
-    axes.set_yticks(places, [label(line.term) for line in lines])
+    axes.set_yticks(places, [label(words.term(line.covariate, line.term)) for line in lines])
     axes.set(
-        xlabel=label(f"{' minus '.join(roles_of(diagnosis.target))}, in standard deviations", 80),
+        xlabel=label(
+            f"{' minus '.join(label(words.role(arm), 24) for arm in diagnosis.target.pair)}, in standard deviations", 80
+        ),
         ylim=(len(lines) - 0.4, -0.6),
     )
     axes.grid(axis="y", linewidth=0.3)

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from orthosurv_cli.reporting import drawing
-from orthosurv_cli.reporting.drawing import ACCENT, HALF_WIDTH, INK, MUTED, canvas, column, label
+from orthosurv_cli.reporting.figures import drawing
+from orthosurv_cli.reporting.figures.drawing import ACCENT, HALF_WIDTH, INK, MUTED, canvas, column, label
 from orthosurv_cli.reporting.findings import matching
 from orthosurv_cli.reporting.words import Measure
 from orthosurv_cli.results.evaluation import Accuracy, CalibrationGroup, TocPoint
@@ -23,7 +23,7 @@ _STEPS = {
 def calibration(lines: list[CalibrationGroup], measure: Measure) -> Figure:
     figure, (axes,) = canvas(2.9, width=HALF_WIDTH)
     draw_calibration(axes, lines, measure)
-    drawing.legend_above(figure, axes, 2)
+    drawing.legend_above(figure, axes)
     return figure
 
 
@@ -72,7 +72,7 @@ def loss_curves(curves: pd.DataFrame, constant_loss: float, measure: Measure) ->
         drawing.reference_line(axes, 0)
         axes.set(title=label(str(model)), xlabel=_STEPS.get(str(model), "Step of training"))
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    panels[0].set_ylabel("Held-out loss less\nthat of a constant")
+    panels[0].set_ylabel("Extra error, against\none value for all")
     return figure
 
 
@@ -87,7 +87,7 @@ def pehe(lines: list[Accuracy], measure: Measure) -> Figure:
         )
     axes.plot(errors.mean(axis=1), places, "o", color=ACCENT, markersize=6, label="mean over horizons")
     if errors.shape[1] > 1:
-        drawing.legend_above(figure, axes, 2)
+        drawing.legend_above(figure, axes)
     # A perfect predictor, such as zero where there is no effect, has no place on a logarithmic axis.
     if errors.min() > 1e-6 * errors.max() and errors.max() > 20 * errors.min():
         axes.set_xscale("log")

@@ -1,6 +1,4 @@
-"""The sensitivity analyses on the page, and their figures."""
-
-from collections.abc import Iterator, Sequence
+"""Figures of the sensitivity analyses."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,61 +6,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from orthosurv_cli.inference.sensitivity.confounding import bias_factor, equal_shares
-from orthosurv_cli.reporting import drawing
-from orthosurv_cli.reporting.blocks import Block, Picture, Table
-from orthosurv_cli.reporting.drawing import ACCENT, ALERT, ARM_COLOURS, INK, canvas, column, label
-from orthosurv_cli.reporting.sensitivity_words import Told, bounds_table
-from orthosurv_cli.results.sensitivity import Sensitivity
+from orthosurv_cli.reporting.figures import drawing
+from orthosurv_cli.reporting.figures.drawing import ACCENT, ALERT, ARM_COLOURS, INK, canvas, column, label
+from orthosurv_cli.reporting.sensitivity_words import Told
 
 _LEAST_STRENGTH_DRAWN = 0.1
 
 
-def blocks(told: Told) -> Iterator[Block]:
-    measure, name = told.measure, told.target.name
-    about = f"At {told.words.time(told.average.horizon)}, among {told.average.population}."
-    if told.confounding:
-        said = [told.dated(told.of_robustness()), *map(told.of_benchmark, told.benchmarks), told.of_e_value()]
-        yield " ".join(filter(None, said))
-        caption = (
-            f"{about} The dark band is where the {measure.noun} could lie if a confounder of that strength did its "
-            "worst, and the light one adds sampling error."
-        )
-        caption += " A bar marks one as strong as a measured covariate." * bool(told.benchmarks)
-        if told.of_e_value():
-            caption += " On the right, a confounder must lie above a curve to do what its label says."
-        yield Picture(f"{name}-confounding", "Unmeasured confounding", caption, _confounding(told))
-        header, rows = bounds_table(told)
-        caption = (
-            f"Bounds on the {measure.noun}, in {measure.unit}. Shares are of what the covariates leave unexplained."
-        )
-        yield Table(caption, [title.capitalize() for title in header], rows, slice(1, None))
-    if sentence := told.of_censoring():
-        yield told.dated(sentence)
-    if any(line.censored for line in told.censoring):
-        caption = (
-            f"{about} Each curve, with its 95% intervals, changes the rate in one arm alone, for everybody who was "
-            "censored before the horizon, whether by dropping out or by the end of the study."
-        )
-        figure, (axes,) = canvas(2.9)
-        draw_censoring(axes, told)
-        drawing.legend_above(figure, axes, 3)
-        yield Picture(f"{name}-censoring", "Informative censoring", caption, figure)
+def censoring(told: Told) -> Figure:
+    figure, (axes,) = canvas(2.9)
+    draw_censoring(axes, told)
+    drawing.legend_above(figure, axes)
+    return figure
 
 
-def figure_files(results: Sequence[Sensitivity]) -> dict[str, bytes]:
-    """Of each result's first learner, by file name."""
-    with drawing.house_style():
-        return {
-            f"{block.name}.{suffix}": content
-            for result in results
-            for told in Told.each(result)[:1]
-            for block in blocks(told)
-            if isinstance(block, Picture)
-            for suffix, content in drawing.files(block.figure).items()
-        }
-
-
-def _confounding(told: Told) -> Figure:
+def confounding(told: Told) -> Figure:
     figure, panels = canvas(2.9, 1 + bool(told.of_e_value()))
     for axes, draw in zip(panels, (draw_bounds, draw_e_value), strict=False):
         draw(axes, told)
@@ -89,7 +47,7 @@ def draw_bounds(axes: Axes, told: Told) -> None:
         if place <= last:
             axes.vlines(100 * place, line.low * scale, line.high * scale, INK)
             axes.annotate(
-                label(line.covariate, 20),
+                label(told.words.covariate(line.covariate), 20),
                 (100 * place, line.high * scale),
                 (0, 3),
                 textcoords="offset points",
@@ -120,7 +78,7 @@ def draw_e_value(axes: Axes, told: Told) -> None:
         xlim=(1, top),
         ylim=(1, top),
         xlabel="Risk ratio with treatment",
-        ylabel=f"Risk ratio with {told.event}",
+        ylabel=drawing.wrapped(f"Risk ratio with {told.event}"),
         title="E-value",
     )
     axes.legend(loc="upper right", fontsize=7, frameon=True, edgecolor="none")
@@ -142,5 +100,8 @@ def draw_censoring(axes: Axes, told: Told) -> None:
     drawing.reference_line(axes, 1, is_vertical=True, dashes=":")
     axes.set_xscale("log", base=2)
     axes.xaxis.set(major_formatter=StrMethodFormatter("{x:.3g}"), minor_locator=NullLocator())
-    axes.set(xlabel=f"Rate of {told.event} after censoring, over that of similar patients still followed", xmargin=0)
+    axes.set(
+        xlabel=f"Rate of {label(told.event, 30)} after censoring, over that of similar patients still followed",
+        xmargin=0,
+    )
     axes.set_ylabel(drawing.wrapped(told.measure.axis))

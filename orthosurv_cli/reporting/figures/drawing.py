@@ -4,19 +4,21 @@ import io
 import pickle
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import zip_longest
 from textwrap import fill
 from typing import Any
 
 import numpy as np
-from matplotlib import style
+from matplotlib import rc_context, style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from orthosurv_cli.base.feedback import progress
 from orthosurv_cli.base.notices import collected, notify
 from orthosurv_cli.models.workers import Task, Workers
+from orthosurv_cli.reporting.figures.fonts import add_fallback_fonts
 from orthosurv_cli.results.records import Record
 
 FULL_WIDTH, HALF_WIDTH = 7.0, 3.45  # inches: two columns of a journal, and one
@@ -42,6 +44,8 @@ _STYLE = {
     "pdf.fonttype": 42,
     "savefig.dpi": 300,
 }
+_KEEP = "\u200b"  # a space of no width
+_CHARACTERS_PER_INCH = 15
 _WITHOUT_CLOCK: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 SUFFIXES = tuple(_WITHOUT_CLOCK)
 
@@ -69,9 +73,14 @@ def label(text: str, most: int = 44) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
 
 
+def entry(text: str, most: int = 44) -> str:
+    """Users' text for a legend, which would skip one that starts with an underscore."""
+    return _KEEP * text.startswith("_") + label(text, most)
+
+
 def wrapped(axis: str) -> str:
     """A vertical axis's label."""
-    return fill(label(axis, 90), 30)
+    return fill(label(axis, 120), 34)
 
 
 def column(lines: Sequence[Record], key: str, scale: float = 1.0) -> np.ndarray:
@@ -89,8 +98,16 @@ def reference_line(axes: Axes, value: float, *, is_vertical: bool = False, dashe
     (axes.axvline if is_vertical else axes.axhline)(value, color=MUTED, linewidth=0.8, linestyle=dashes, zorder=0)
 
 
-def legend_above(figure: Figure, axes: Axes, columns: int) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+def legend_above(figure: Figure, axes: Axes) -> None:
+    legend_of(figure, *axes.get_legend_handles_labels())
+
+
+def legend_of(figure: Figure, handles: Sequence[Artist], texts: Sequence[str] | None = None) -> None:
+    """In as many columns as fit."""
+    texts = texts or [str(handle.get_label()) for handle in handles]
+    room = figure.get_figwidth() * _CHARACTERS_PER_INCH
+    fitting = len(texts) if sum(len(text) + 8 for text in texts) <= room else int(room // (max(map(len, texts)) + 8))
+    figure.legend(handles, texts, loc="outside upper center", ncols=max(fitting, 1))
 
 
 def files_of_each(
@@ -121,9 +138,12 @@ def files_of_copies(copies: list[bytes], suffixes: Sequence[str]) -> tuple[list[
 def files(figure: Figure, suffixes: Iterable[str] = SUFFIXES) -> dict[str, bytes]:
     """Suffix to content. The same figure always gives the same bytes."""
     contents = {}
+    # Many of those fonts have outlines that a PDF can embed only as Type 3.
+    embedding: dict[Any, int] = {"pdf.fonttype": 3} if add_fallback_fonts(figure) else {}
     for suffix in suffixes:
         buffer = io.BytesIO()
-        figure.savefig(buffer, format=suffix, metadata=_WITHOUT_CLOCK[suffix])
+        with rc_context(embedding) if embedding else nullcontext():
+            figure.savefig(buffer, format=suffix, metadata=_WITHOUT_CLOCK[suffix])
         figure.set_layout_engine(None)  # the layout is worked out once
         contents[suffix] = buffer.getvalue()
     return contents

@@ -1,0 +1,1 @@
+"""The figures of a report, which the Python API also draws."""
