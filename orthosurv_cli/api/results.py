@@ -236,7 +236,7 @@ class Evaluation(_Shown, evaluation.Evaluation):
             {"check": name, "horizon": line.horizon, "good if": good} | vars(value)
             for line in self.validation
             for name, value, good in (
-                ("squared error, less a constant's", line.excess_loss, "below 0"),
+                ("extra error, against one value for all", line.excess_loss, "below 0"),
                 ("calibration slope", line.calibration_slope, "near 1"),
                 ("AUTOC", line.autoc, "above 0"),
                 ("Qini", line.qini, "above 0"),

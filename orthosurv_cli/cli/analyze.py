@@ -27,7 +27,7 @@ from orthosurv_cli.cli.role_options import role_options
 @click.option("--all-covariates", is_flag=True, help="Every other column, but those in --exclude, is a covariate.")
 @horizons_option
 @estimand_option
-@learner_option("auto for each patient's effect, and DR for the average")
+@learner_option("auto for each patient's effect; for the average, all patients if the data support that")
 @by_option
 @benchmark_option
 @page_options

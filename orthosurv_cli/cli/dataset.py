@@ -21,7 +21,13 @@ def _render(result: dict[str, Any]) -> str:
 
 @stage_command("dataset")
 @click.argument("name", type=click.Choice(list(PUBLIC_STUDIES), case_sensitive=False))
-@click.option("--out", type=click.Path(), metavar="FILE", required=True, help="File to write: .csv, .tsv or .parquet.")
+@click.option(
+    "--out",
+    type=click.Path(),
+    metavar="FILE",
+    required=True,
+    help="File to write: .csv, .tsv (either may add .gz) or .parquet.",
+)
 def command(run: RunDirectory, name: str, out: str) -> Reply:
     """Write a public study to a file, to try orthosurv on.
 

@@ -5,7 +5,7 @@ from orthosurv_cli.cli.options import Reply, clip_option, learner_option, stage_
 
 
 @stage_command("diagnose", is_answer=True)
-@learner_option("the built-in ones, to which any given here are added")
+@learner_option("the built-in ones, to which any given here are added", has_plugin=False)
 @target_options
 @clip_option
 @threads_option

@@ -26,7 +26,8 @@ from orthosurv_cli.cli.options import (
 @click.option(
     "--horizon",
     type=FiniteRange(0),
-    help="The horizon shown in detail, here and in the report. Default: the last with ample follow-up.",
+    help="The horizon shown in detail, here and in the report. Default: the last at which a fifth of each arm is "
+    "followed.",
 )
 @click.option("--pehe-only", is_flag=True, help="Score against the true effects, and skip the held-out checks.")
 @allow_code_option
@@ -35,7 +36,7 @@ from orthosurv_cli.cli.options import (
 def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
     """Check the second stages, test whether the effect varies, and find a simple treatment rule.
 
-    Covers every current second stage; --learner, --estimand, --arm and --given narrow that.
+    Covers every current second stage; --learner, --estimand, --arm, --contrast and --given narrow that.
     On simulated data it also gives PEHE, the mean squared error against the true effects.
 
     \b

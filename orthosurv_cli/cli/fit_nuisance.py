@@ -13,11 +13,16 @@ from orthosurv_cli.cli.options import Reply, horizons_option, model_options, sta
 @click.option(
     "--repeats", type=int, default=1, help="Cross-fit this many times on new folds, so that the seed matters less."
 )
-@click.option("--ties", type=click.Choice(TIES), default="exact", help="An event and a censoring at one time.")
+@click.option(
+    "--ties",
+    type=click.Choice(TIES),
+    default="exact",
+    help="How censoring is modelled where it shares a time with an event.",
+)
 @click.option("--predictions", type=click.Path(dir_okay=False), help="Parquet table of nuisances from other software.")
 @model_options(NUISANCE_MODELS, "classifier")
 def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
-    """Cross-fit the propensity and both hazards.
+    """Model who is treated, who has the event and who is censored.
 
     Without --horizon it takes the scenario's horizons, or chooses one from follow-up.
 

@@ -96,7 +96,13 @@ clip_option = click.option(
     type=FiniteRange(0, 0.5, max_open=True),
     help="Floor for probabilities left in a denominator (default 0.01; 0 turns floors off).",
 )
-horizons_option = click.option("--horizon", type=float, multiple=True, help="In the data's own units. Repeatable.")
+horizons_option = click.option(
+    "--horizon",
+    type=float,
+    multiple=True,
+    help="The time at which the arms are compared, in the data's own units. Repeatable. Default: the last at which a "
+    "fifth of each arm is still followed.",
+)
 page_options = combine(
     click.option("--title", help="The report's title."),
     click.option(
@@ -157,16 +163,16 @@ benchmark_option = click.option(
 )
 
 
-def learner_option(default: str) -> Decorator:
+def learner_option(default: str, *, has_plugin: bool = True) -> Decorator:
+    plugin = "plugin is the event model alone, " * has_plugin
     return click.option(
         "--learner",
-        "--weighting",
-        "learner",
         multiple=True,
         metavar="NAME",
-        help="DR, T, C, S, E (in place of C under delayed entry), a combination such as C+S, all, IV, ATT (the "
-        "treated), ATC (the controls), ATO, auto, plugin (second stages only), or your own weighting function as "
-        f"file.py:name or module:name. Repeatable. Default: {default}.",
+        help="The population: all patients (DR), those who could get either treatment (T), those likely to stay in "
+        "follow-up (C; E with delayed entry) or to survive (S), several of these (T+C), those with the most precise "
+        f"estimates (IV), the treated (ATT) or the controls (ATC). auto chooses, all is every mix of T, C and S, "
+        f"{plugin}and FILE.py:FUNCTION is your own. Repeatable. Default: {default}.",
     )
 
 

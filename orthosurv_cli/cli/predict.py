@@ -18,7 +18,9 @@ from orthosurv_cli.cohort.options import ReadOptions
 
 @stage_command("predict")
 @click.argument("file", type=click.Path(dir_okay=False))
-@click.option("--out", required=True, type=click.Path(dir_okay=False), help="A .csv, .tsv or .parquet file.")
+@click.option(
+    "--out", required=True, type=click.Path(dir_okay=False), help="A .csv, .tsv (either may add .gz) or .parquet file."
+)
 @learner_option("auto, or the only one fitted")
 @target_options
 @allow_code_option

@@ -5,7 +5,7 @@ from orthosurv_cli.cli.options import Reply, clip_option, learner_option, stage_
 
 
 @stage_command("pseudo-outcomes")
-@learner_option("auto")
+@learner_option("auto", has_plugin=False)
 @target_options
 @clip_option
 @threads_option

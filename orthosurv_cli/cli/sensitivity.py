@@ -17,7 +17,7 @@ from orthosurv_cli.cli.options import (
 
 
 @stage_command("sensitivity", is_answer=True)
-@learner_option("that of the headline")
+@learner_option("that of the headline", has_plugin=False)
 @target_options
 @benchmark_option
 @click.option(
@@ -33,7 +33,9 @@ from orthosurv_cli.cli.options import (
     help="Also let the censored have the event at this many times the others' rate. Repeatable.",
 )
 @click.option(
-    "--horizon", type=FiniteRange(0), help="The fitted horizon that is shown (default: the last that is well followed)."
+    "--horizon",
+    type=FiniteRange(0),
+    help="The fitted horizon that is shown (default: the last at which a fifth of each arm is followed).",
 )
 @clip_option
 @seed_option

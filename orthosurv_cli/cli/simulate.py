@@ -10,8 +10,17 @@ _SHOWN = ("scenario", "low_overlap", "horizons", "rmst_horizon", "rows", "test_r
 
 
 @stage_command("simulate")
-@click.option("--scenario", type=click.Choice(SCENARIOS), help="Default: paper1 with low survival overlap.")
-@click.option("--low-overlap", type=click.Choice(OVERLAPS), multiple=True, help="For paper1 and paper2. Repeatable.")
+@click.option(
+    "--scenario",
+    type=click.Choice(SCENARIOS),
+    help="The simulated population. Default: paper1 with low survival overlap.",
+)
+@click.option(
+    "--low-overlap",
+    type=click.Choice(OVERLAPS),
+    multiple=True,
+    help="The kind of overlap to make poor, in paper1 and paper2. Repeatable.",
+)
 @click.option("--n", type=int, help="Rows (default: paper 30,000; twins all but the test rows; the others 2,000).")
 @click.option("--n-test", type=int, default=3000, help="Test rows (default: 3,000).")
 @click.option("--source", type=click.Path(dir_okay=False), help="The twin births file, for --scenario twins.")

@@ -18,7 +18,9 @@ from orthosurv_cli.cli.options import (
 
 
 @stage_command("summarize", is_answer=True)
-@learner_option("DR, for all patients, led by T where the data cannot support that")
+@learner_option(
+    "all patients, or those who could get either treatment where the data support no more", has_plugin=False
+)
 @target_options
 @by_option
 @click.option("--groups", type=int, default=4, metavar="N", help="Quantile groups for a number in --by (default 4).")
@@ -30,7 +32,9 @@ from orthosurv_cli.cli.options import (
     help="Best linear projection on these covariates together.",
 )
 @click.option(
-    "--horizon", type=float, help="The fitted horizon of the headline (default: the last that is well followed)."
+    "--horizon",
+    type=float,
+    help="The fitted horizon of the headline (default: the last at which a fifth of each arm is followed).",
 )
 @click.option("--other-populations", is_flag=True, help="Also print the averages of the other learners.")
 @clip_option

@@ -11,7 +11,7 @@ from orthosurv_cli.reporting.figures import drawing
 from orthosurv_cli.reporting.findings import Findings, TargetResults
 from orthosurv_cli.reporting.notices.selection import for_the_top
 from orthosurv_cli.reporting.sections import methods, patients, sensitivity, support
-from orthosurv_cli.reporting.sections.averages import averages
+from orthosurv_cli.reporting.sections.averages import averages, unsupported_average
 from orthosurv_cli.reporting.sections.benefit import Benefit
 from orthosurv_cli.reporting.sections.model_checks import ModelChecks
 from orthosurv_cli.reporting.sensitivity_words import Told
@@ -36,7 +36,7 @@ def write_up(
         parts = (
             _opening(findings, words, leading, len(others)),
             _body(findings, description, words),
-            _appendix(findings, words, others),
+            _appendix(findings, description, words, others),
         )
         opening, body, appendix = ([section for section in own if section.blocks] for own in parts)
         document = Document(title or _title(findings, words), " · ".join(byline), opening, body, appendix)
@@ -74,13 +74,15 @@ def _body(findings: Findings, description: Description, words: Words) -> Iterato
     yield Section("methods", "Methods", list(methods.methods(findings, description, words)))
 
 
-def _appendix(findings: Findings, words: Words, warnings: list[str]) -> Iterator[Section]:
+def _appendix(findings: Findings, description: Description, words: Words, warnings: list[str]) -> Iterator[Section]:
     # Overlap hardly depends on the target, so the first to have it for its arms shows it.
     diagnosed = {own.target.pair: own for own in findings.targets[::-1] if own.diagnosis}
 
     def supported(results: TargetResults) -> Iterator[Block]:
         if results.diagnosis and diagnosed[results.target.pair] is results:
             yield from support.support(results.diagnosis, results.horizon, words)
+        if results.summary:
+            yield from unsupported_average(results.summary, description, words)
 
     yield Section("notes", "Appendix: further notes", [Items("plain", list(map(Item, warnings)))] if warnings else [])
     varied = _told(sensitivity.censoring_table, words)

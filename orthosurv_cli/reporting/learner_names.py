@@ -19,9 +19,13 @@ _WHO = {
 def named(learner: str, resolved: str | None = None, *, has_several_arms: bool = False) -> str:
     """`resolved` is what `auto` stands for."""
     own = resolved or learner
-    if own not in _WHO and set(letters := own.split("+")) <= _TRAITS.keys():
-        who = " + ".join(_TRAITS[letter] for letter in letters)
+    if own not in _WHO and set(traits := own.split("+")) <= _TRAITS.keys():
+        who = " + ".join(_TRAITS[letter] for letter in traits)
     else:
         who = _WHO.get(own, "your own weighting")
     who = who.replace("either", "any") if has_several_arms else who
-    return f"{who} ({own if own == learner else f'{own}, by {learner}'})"
+    return f"{who} ({letters(learner, own)})"
+
+
+def letters(learner: str, resolved: str) -> str:
+    return learner if learner == resolved else f"{learner}: {resolved}"

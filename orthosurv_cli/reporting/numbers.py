@@ -27,7 +27,11 @@ def with_interval(line: Interval, scale: float = 1.0, *, sign: bool = True, plac
     if math.isnan(line.estimate):
         return UNKNOWN
     if not line.has_interval:
-        return "0" if line.estimate == 0 else f"{line.estimate * scale:.3g} (no interval)"
+        return (
+            "0"
+            if line.estimate == 0
+            else f"{line.estimate * scale:{'+' * sign}{'.3g' if places is None else f'z,.{places}f'}} (no interval)"
+        )
     places = common_places([line], scale) if places is None else places
     estimate, low, high = (signed(value * scale, places) for value in (line.estimate, line.ci_low, line.ci_high))
     text = f"{estimate} ({low} to {high})"

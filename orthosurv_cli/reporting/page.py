@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -9,7 +10,7 @@ from orthosurv_cli.reporting.blocks import Document, Table
 from orthosurv_cli.reporting.figures.drawing import FULL_WIDTH
 
 # In pixels: a character of a table on a narrow screen, a cell's padding, and the page's margins with an indent.
-_CHARACTER, _PADDING, _MARGINS = 7, 8, 36
+_CHARACTER, _PADDING, _MARGINS = 7.6, 8, 36
 _NARROWEST, _STEP = 320, 40
 _CHARACTERS_ACROSS = 96  # of a table on a wide screen, or in print
 
@@ -24,6 +25,8 @@ def render_page(document: Document, *, has_files: bool) -> str:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["pieces"] = lambda text: re.split(r"(?<=[,/])(?=\S)", text)  # where a long word may wrap
+    environment.filters["brackets"] = _brackets
     return environment.get_template("page.html").render(
         document=document,
         has_files=has_files,
@@ -36,6 +39,12 @@ def render_page(document: Document, *, has_files: bool) -> str:
         widths=sorted({_least_width(table) for table in document.tables} - {0}),
         is_roomy=_is_roomy,
     )
+
+
+def _brackets(text: str) -> tuple[str, str]:
+    """A cell, and a closing part such as an interval, which should wrap as a whole."""
+    start, space, end = text.rpartition(" (")
+    return (f"{start} ", f"({end}") if space and end.endswith(")") else (text, "")
 
 
 def _least_width(table: Table) -> int:

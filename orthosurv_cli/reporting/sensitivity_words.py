@@ -85,28 +85,26 @@ class Told:
             return "Nobody was censored before the horizon, so censoring cannot bias the estimate." * bool(
                 self.censoring
             )
-        rate = "the rate of similar patients who were still followed"
+        rate = "that of similar patients who were still followed"
         if not self.is_clear:
             near = [
                 one.estimate for line in lines for one in line.curve if _TOLD_DELTAS[0] <= one.delta <= _TOLD_DELTAS[1]
             ]
             return (
-                f"If those censored{' in one arm' * self.measure.is_effect} went on to have {self.event} at half or "
+                f"If the rate of {self.event} in those censored{' in one arm' * self.measure.is_effect} was half or "
                 f"twice {rate}, the estimate would lie between {self._range(min(near), max(near))}."
             )
         if tipping := [line for line in lines if line.tipping_point]:
             first, *other = tipping
             text = (
-                f"those censored under {self.words.value(first.arm)} went on to have {self.event} at {_times(first)} "
+                f"the rate of {self.event} in those censored under {self.words.value(first.arm)} was {_times(first)} "
                 f"{rate}"
             )
-            text += "".join(
-                f", or those under {self.words.value(line.arm)} at {_times(line)} that rate" for line in other
-            )
+            text += "".join(f", or if under {self.words.value(line.arm)} it was {_times(line)} that" for line in other)
             return f"The finding would be inconclusive if {text}."
         least, most = lines[0].curve[0].delta, lines[0].curve[-1].delta
         return (
-            f"The finding stands even if those censored in either arm went on to have {self.event} at anything from "
+            f"The finding stands even if the rate of {self.event} in those censored, in either arm, was anything from "
             f"{least:.3g} to {most:.3g} times {rate}."
         )
 

@@ -29,10 +29,11 @@ _A4, _MARGIN = (Mm(210), Mm(297)), Mm(20)
 _TEXT_WIDTH = _A4[0] - 2 * _MARGIN
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ROWS_ON_ONE_PAGE = 18
+_CHARACTERS_ACROSS, _SMALLEST_TYPE = 90, 5  # a table that needs more characters gets smaller type
 _INK = RGBColor(0x1F, 0x29, 0x33)
 # Each paragraph style's size in points, and the space before and after it.
 _STYLES = {
-    "Normal": (10.5, 0, 6),
+    "Normal": (10, 0, 6),
     "Title": (20, 0, 6),
     "Heading 1": (14, 16, 6),
     "Heading 2": (11.5, 10, 4),
@@ -91,7 +92,7 @@ class _Writer:
         footer._p.append(_element("fldSimple", "<w:r><w:t>1</w:t></w:r>", 'w:instr="PAGE"'))
         for name, (size, before, after) in _STYLES.items():
             style = styles[name] if name in styles else styles.add_style(name, styles["Normal"].type)
-            style.font.name, style.font.size = "Courier New" if name == "Code" else "Calibri", Pt(size)
+            style.font.name, style.font.size = "Courier New" if name == "Code" else "Arial", Pt(size)
             style.font.color.rgb, spacing = _INK, style.paragraph_format
             spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1.05
         styles["Caption"].font.bold = False
@@ -165,8 +166,10 @@ class _Writer:
         grid._tbl.tblPr.insert_element_before(
             _element("tblBorders", _rules("top", "bottom")), "w:tblLayout", "w:tblLook"
         )
-        for column, share in zip(grid.columns, _shares(table), strict=True):
-            column.width = int(_TEXT_WIDTH * share)
+        widths = _widths(table)
+        for column, width in zip(grid.columns, widths, strict=True):
+            column.width = int(_TEXT_WIDTH * width / sum(widths))
+        size = max(_SMALLEST_TYPE, int(2 * _STYLES["Cell"][0] * _CHARACTERS_ACROSS / sum(widths) + 0.01) / 2)
         for at, row in enumerate(rows):
             line = grid.add_row()
             line._tr.get_or_add_trPr().extend([_element("cantSplit"), *([] if at else [_element("tblHeader")])])
@@ -180,6 +183,8 @@ class _Writer:
                 )
                 text, lead = ("", row[index]) if not at or (is_parent and not index) else (row[index], "")
                 paragraph = self._filled(cell.paragraphs[0], text, style, lead)
+                for run in paragraph.runs if size < _STYLES["Cell"][0] else ():
+                    run.font.size = Pt(size)
                 is_last = at == len(rows) - 1
                 if not at or is_parent or (bool(table.note) if is_last else len(rows) <= _ROWS_ON_ONE_PAGE):
                     paragraph.paragraph_format.keep_with_next = True
@@ -188,13 +193,12 @@ class _Writer:
         self.paragraph(table.note, "Note")
 
 
-def _shares(table: Table) -> list[float]:
-    """Of the width: room for each column's longest word first, and then for its longest cell."""
+def _widths(table: Table) -> list[float]:
+    """In characters: room for each column's longest word first, and then for its longest cell."""
     least, wanted = [], []
     for index in table.filled_columns:
         cells = [row[index] for row in table.rows if len(row) > 1]
-        least.append(3 + max(len(word) for text in (table.header[index], *cells) for word in [*text.split(), ""]))
-        wanted.append(max(least[-1], 3 + min(max(map(len, cells)), 45)))
-    spare = min(max(100 - sum(least), 0) / max(sum(wanted) - sum(least), 1), 1)  # a line holds about 100 characters
-    widths = [low + spare * (high - low) for low, high in zip(least, wanted, strict=True)]
-    return [width / sum(widths) for width in widths]
+        least.append(4 + max(len(word) for text in (table.header[index], *cells) for word in [*text.split(), ""]))
+        wanted.append(max(least[-1], 3 + min(max(map(len, cells)), 45 if table.is_numeric(index) else 36)))
+    spare = min(max(_CHARACTERS_ACROSS - sum(least), 0) / max(sum(wanted) - sum(least), 1), 1)
+    return [low + spare * (high - low) for low, high in zip(least, wanted, strict=True)]

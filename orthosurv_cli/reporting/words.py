@@ -2,14 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from orthosurv_cli.base.names import ARM_NAMES
 from orthosurv_cli.cohort.names import unit_in_name
 from orthosurv_cli.reporting.clock import Clock
-from orthosurv_cli.reporting.naming import Name, Naming
-from orthosurv_cli.reporting.numbers import with_interval
+from orthosurv_cli.reporting.naming import NO, YES, Name, Naming
+from orthosurv_cli.reporting.numbers import common_places, with_interval
 from orthosurv_cli.results.data import DataDescription, Labels
 from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.summary import SubgroupTest
@@ -17,6 +18,8 @@ from orthosurv_cli.scores.design import PLAIN, Design
 from orthosurv_cli.scores.estimands import COMPETING, EVENT, Estimand
 from orthosurv_cli.scores.target import Target
 
+Line = TypeVar("Line")
+_RANGE = re.compile(r"([<>≤≥]?)[=(\[ ]*(-?\d+(?:\.\d+)?(?:e[+-]\d+)?)(?![\d.]*,\d)")
 _DEATH = re.compile(r"(all[- ]cause )?(death|mortality)( (from|of) any cause)?", re.IGNORECASE)
 
 
@@ -68,7 +71,9 @@ class Words:
 
     def names_arms(self, target: Target) -> bool:
         """Whether "treatment" and "the control" would say less than the arms' names do."""
-        return target.whole.names_its_arms or bool(self.naming.arms)
+        labels = self.labels
+        is_yes_or_no = not labels or (labels.treated.casefold() in YES and labels.control.casefold() in NO)
+        return target.whole.names_its_arms or bool(self.naming.arms) or not is_yes_or_no
 
     def comparison(self, target: Target) -> str:
         """As the subject of a verb."""
@@ -110,6 +115,23 @@ class Words:
         if found := re.fullmatch(r"\((-?[\d.e+-]+), (-?[\d.e+-]+)\]", level):
             return "> {} to {}".format(*found.groups())
         return self.naming.covariates.get(covariate, Name(covariate)).levels.get(level, level)
+
+    def in_level_order(self, covariate: str, lines: Sequence[Line], level: Callable[[Line], str]) -> list[Line]:
+        """That of the labels where they name every level; or else, of ranges such as `<=20` and `20-50`, by size."""
+        levels = [line for line in lines if not re.fullmatch(r"\((missing|[\d,]+ others)\)", level(line))]
+        rest, given = (
+            [line for line in lines if line not in levels],
+            self.naming.covariates.get(covariate, Name("")).levels,
+        )
+        if all(level(line) in given for line in levels):
+            return sorted(levels, key=lambda line: list(given).index(level(line))) + rest
+        starts = {level(line): found for line in levels if (found := _RANGE.match(level(line)))}
+
+        def size(line: Line) -> tuple[float, int]:
+            sign, value = starts[level(line)].groups()
+            return float(value), (sign in (">", "≥")) - (sign in ("<", "≤"))
+
+        return sorted(levels, key=size) + rest if len(starts) == len(levels) else list(lines)
 
     def term(self, covariate: str | None, term: str) -> str:
         """Of the balance table or a projection: the covariate, then any level."""
@@ -228,8 +250,10 @@ class Measure:
     def is_effect(self) -> bool:
         return self.noun == "effect"
 
-    def interval(self, line: Interval) -> str:
-        return minus(with_interval(line, self.scale, sign=self.is_effect))
+    def interval(self, line: Interval, like: Interval | None = None) -> str:
+        """With the decimals of `like`, where they are read together."""
+        places = common_places([like], self.scale) if like and like.has_interval else None
+        return minus(with_interval(line, self.scale, sign=self.is_effect, places=places))
 
     def difference(self, line: Interval) -> str:
         return minus(with_interval(line, self.scale))
@@ -264,7 +288,7 @@ def listed(items: list[str], most: int = 12) -> str:
 
 
 def cautions(caveats: list[str]) -> str:
-    return ", ".join(caveats).replace("_", " ")
+    return ", ".join("poor " * caveat.endswith("_overlap") + caveat for caveat in caveats).replace("_", " ")
 
 
 def noun_of_rows(clusters: int | None) -> str:

@@ -38,6 +38,10 @@ class SampleSizes(Record):
     effective_sample_size: float
     rho_sample_size: float
 
+    @property
+    def smaller_sample_size(self) -> float:
+        return min(self.effective_sample_size, self.rho_sample_size)
+
 
 # The same fields as keywords, for building the lines that include them.
 

@@ -80,7 +80,8 @@ def entry(text: str, most: int = 44) -> str:
 
 def wrapped(axis: str) -> str:
     """A vertical axis's label."""
-    return fill(label(axis, 120), 34)
+    name, bracket, unit = label(axis, 120).rpartition(" (")
+    return fill(label(axis, 120), 34) if len(axis) <= 34 or not bracket else f"{fill(name, 34)}\n({unit}"
 
 
 def column(lines: Sequence[Record], key: str, scale: float = 1.0) -> np.ndarray:

@@ -19,10 +19,14 @@ from orthosurv_cli.results.summary import Average, Subgroup, Summary
 _CHARACTERS_ACROSS = 92  # of small type, over all panels
 
 
+def groups_of(lines: Sequence[Subgroup], covariate: str, words: Words) -> list[Subgroup]:
+    return words.in_level_order(covariate, matching(lines, covariate=covariate), lambda line: line.group)
+
+
 def modifiers(summary: Summary, words: Words) -> Figure:
     overall, measure = summary.headline, words.measure(summary.target)
     names = list(dict.fromkeys(line.covariate for line in summary.modifiers))
-    each = [matching(summary.modifiers, covariate=name) for name in names]
+    each = [groups_of(summary.modifiers, name, words) for name in names]
     shares = [max(len(lines), 3) for lines in each]
     figure, panels = canvas(3.1, len(names), sharey=True, width_ratios=shares)
     dependable = [line for line in summary.modifiers if set(line.caveats) <= set(overall.caveats)]
@@ -81,13 +85,13 @@ def forest_rows(summary: Summary, overall: Average, words: Words) -> list[tuple[
                 f"interaction {p_value(test.p_value)}{among}",
             )
         )
-        for line in matching(summary.subgroups, covariate=test.covariate, **keys):
+        for line in groups_of(matching(summary.subgroups, **keys), test.covariate, words):
             rows.append(
                 (
                     f"{label(words.level(line.covariate, line.group), 28)}{mark * (line.group in test.tested)}  (n = "
                     f"{line.rows:,})",
                     line,
-                    measure.interval(line),
+                    measure.interval(line, overall),
                 )
             )
     return rows

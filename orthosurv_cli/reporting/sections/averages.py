@@ -43,11 +43,27 @@ def averages(findings: Findings, description: Description, words: Words) -> Iter
         if is_new(target.estimand.curve, pairs, "curves"):
             yield _curves(summaries, findings, words)
         for summary in summaries:
-            if len(summary.leading_averages) > 1 or summary.target != summary.target.whole or not summary.risks:
+            if _needs_averages(summary):
                 yield _each_average(summary, description, words)
             if len(summary.risks) > 1:
                 yield from _each_risk(summary, words)
             yield _over_time(summary, words)
+
+
+def unsupported_average(summary: Summary, description: Description, words: Words) -> Iterator[Block]:
+    """That over all patients, where the answer is for fewer."""
+    if len(summary.leading_averages) > 1 and not _needs_averages(summary):
+        yield _each_average(summary, description, words)
+
+
+def _needs_averages(summary: Summary) -> bool:
+    """Whether it has an average to quote that the main table lacks."""
+    others = [
+        line
+        for line in summary.leading_averages[1:]
+        if line.learner != "DR" or summary.headline.learner == "DR" or "treatment_overlap" not in line.caveats
+    ]
+    return bool(others) or summary.target != summary.target.whole or not summary.risks
 
 
 def _each_average(summary: Summary, description: Description, words: Words) -> Table:

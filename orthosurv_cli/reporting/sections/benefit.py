@@ -12,7 +12,7 @@ from orthosurv_cli.reporting.numbers import p_value
 from orthosurv_cli.reporting.rule_words import advice_in_short, blanket_rules, rule_in_words, who
 from orthosurv_cli.reporting.sections.of_target import OfTarget
 from orthosurv_cli.reporting.words import capital, cautions, groups_tested, listed, minus, noun_of_rows
-from orthosurv_cli.results.summary import Importance, Subgroup, Summary
+from orthosurv_cli.results.summary import Average, Importance, Subgroup, Summary
 
 _MOST_COVARIATES = 8
 
@@ -39,13 +39,18 @@ class Benefit(OfTarget):
                     f"{average.population}."
                 )
                 header = ["Group", capital(noun_of_rows(summary.clusters)), "Events", "Estimate (95% CI)", "Cautions"]
-                yield Table(self._name(name), caption, header, list(self._group_rows(lines)), slice(1, 4))
+                yield Table(self._name(name), caption, header, list(self._group_rows(lines, average)), slice(1, 4))
 
-    def _group_rows(self, lines: list[Subgroup]) -> Iterator[list[str]]:
+    def _group_rows(self, lines: list[Subgroup], average: Average) -> Iterator[list[str]]:
         for covariate in dict.fromkeys(line.covariate for line in lines):
             yield [self._words.covariate(covariate, with_unit=True)]
-            for line in matching(lines, covariate=covariate):
-                figures = [f"{line.rows:,}", f"{line.events:,}", self._measure.interval(line), cautions(line.caveats)]
+            for line in groups.groups_of(lines, covariate, self._words):
+                figures = [
+                    f"{line.rows:,}",
+                    f"{line.events:,}",
+                    self._measure.interval(line, average),
+                    cautions(line.caveats),
+                ]
                 yield Nested([self._words.level(covariate, line.group), *figures])
 
     def _test(self) -> Iterator[Block]:
@@ -75,8 +80,8 @@ class Benefit(OfTarget):
         choice = (
             "These covariates stand out from noise. As the data chose them, the differences may be somewhat overstated."
             if any(line.rank for line in ranking)
-            else "No covariate stands out from noise. These came closest, so the differences are larger than is usual "
-            "by chance, and are no ground for treating the groups differently."
+            else "No covariate stands out from noise. These came closest, and chance alone can explain their "
+            "differences."
         )
         side = f" {'Below' if measure.is_reduction else 'Above'} zero is a benefit." * measure.is_effect
         yield Picture(

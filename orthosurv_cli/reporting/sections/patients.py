@@ -7,7 +7,7 @@ from orthosurv_cli.inference.populations import population
 from orthosurv_cli.reporting.blocks import Block, Nested, Picture, Table
 from orthosurv_cli.reporting.figures import effects
 from orthosurv_cli.reporting.figures.flow import flow_diagram
-from orthosurv_cli.reporting.findings import Findings
+from orthosurv_cli.reporting.findings import Findings, matching
 from orthosurv_cli.reporting.naming import NO, YES
 from orthosurv_cli.reporting.numbers import decimals
 from orthosurv_cli.reporting.words import Words, capital, in_order, listed, minus, noun_of_rows, unadjusted_name
@@ -28,8 +28,10 @@ def patients(findings: Findings, description: Description, words: Words) -> Iter
     arms = [description.follow_up[arm] for arm in in_order(range(cohort.arm_count))]
     if data.source:
         reasons = _reasons(findings, words)
-        left_out = f"{sum(reasons.values()):,} were left out" if reasons else "none was left out"
-        caption = f"Of {data.source.rows:,} rows, {left_out} and {data.rows:,} were analysed."
+        left_out = (
+            f"{sum(reasons.values()):,} were left out and {data.rows:,} analysed" if reasons else "none was left out"
+        )
+        caption = f"Of {data.source.rows:,} rows, {left_out}."
         boxes = [(words.arm(line.arm or 0), [f"{line.counts.rows:,} {noun}", *_ends(line, words)]) for line in arms]
         figure = flow_diagram(
             f"{data.source.rows:,} rows in the data", reasons, f"{data.rows:,} {noun} analysed", boxes
@@ -94,8 +96,9 @@ def _baseline(findings: Findings, description: Description, words: Words) -> Tab
         return [*cells, *gaps(share.differences)]
 
     def rows_of(line: Characteristic) -> Iterator[list[str]]:
-        name, shares = words.covariate(line.covariate, with_unit=True), line.shares
-        levels = [share.level.casefold() for share in shares if share.kind == "level"]
+        name, shares = words.covariate(line.covariate, with_unit=True), matching(line.shares, kind="level")
+        levels = [share.level.casefold() for share in shares]
+        shares = words.in_level_order(line.covariate, shares, lambda share: share.level) + line.shares[len(shares) :]
         is_plain = all(words.level(line.covariate, share.level) == share.level for share in shares)
         if line.spreads:
             yield [name, *[""] * len(arms), *gaps(line.differences)]
@@ -123,7 +126,7 @@ def _baseline(findings: Findings, description: Description, words: Words) -> Tab
         notes.append(f"After weighting is with {weights_of(learner)}, which describe {who}.")
     if findings.cohort.weight is not None:
         notes.append("All but the counts have the sampling weights.")
-    sizes = [f"{words.arm(arm)}, n = {description.follow_up[arm].counts.rows:,}" for arm in arms]
+    sizes = [f"{words.value(arm)} (n = {description.follow_up[arm].counts.rows:,})" for arm in arms]
     header = ["Characteristic", *sizes, "SMD before weighting" if learner else "SMD", "SMD after weighting"]
     rows = [row for line in description.baseline for row in rows_of(line)]
     return Table("baseline", "Baseline characteristics, by arm.", header, rows, slice(1, None), " ".join(notes))
@@ -192,6 +195,6 @@ def _follow_up(lines: list[ArmFollowUp], findings: Findings, words: Words) -> Ta
     ]
     if labels and labels.weight:
         notes.append(f"It has the sampling weights in {labels.weight}; the rest does not.")
-    header = ["Measure", *("All" if line.arm is None else words.arm(line.arm) for line in lines)]
+    header = ["Measure", *("All" if line.arm is None else words.value(line.arm) for line in lines)]
     rows = [[title, *map(cell, lines)] for title, cell in cells.items() if cell]
     return Table("follow-up", "Events and follow-up.", header, rows, slice(1, None), " ".join(notes))

@@ -49,7 +49,7 @@ def support(diagnosis: Diagnosis, shown_horizon: float, words: Words) -> Iterato
                     " / ".join(f"{getattr(matching(arms, arm=arm)[0], key):,}" for arm in order)
                     for key in ("events", "at_risk")
                 ),
-                f"{min(sizes[0].effective_sample_size, sizes[0].rho_sample_size):,.0f}",
+                f"{sizes[0].smaller_sample_size:,.0f}",
             ]
         )
     yield Table(

@@ -5,8 +5,10 @@ from decimal import ROUND_FLOOR, Context
 
 from orthosurv_cli.base.doors import by_door
 from orthosurv_cli.inference.overlap.chances import kinds_of
+from orthosurv_cli.reporting.findings import matching
+from orthosurv_cli.reporting.learner_names import named
 from orthosurv_cli.reporting.terminal.text import cell, table
-from orthosurv_cli.reporting.words import roles_of
+from orthosurv_cli.reporting.words import capital, cautions, in_order, roles_of
 from orthosurv_cli.results.diagnosis import Diagnosis
 
 _BALANCE_LINES = 8
@@ -32,8 +34,8 @@ def verdict(result: Diagnosis) -> str:
     if last is not None and last > result.horizons[-1]:
         reach += ", judged past the fitted horizons by follow-up alone"
     return (
-        f"Low overlap: {low}.\nRecommended learner: {choice.learner}, as {choice.reason}.\n  It describes "
-        f"{cell(choice.population)}.\nLast supported horizon: {reach} ({result.last_supported_reason})."
+        f"Low overlap: {low}.\nRecommended population: {cell(choice.population)} (learner {choice.learner}).\n"
+        f"  {capital(choice.reason)}.\nLast supported horizon: {reach} ({result.last_supported_reason})."
     )
 
 
@@ -43,25 +45,25 @@ def _rounded_down(time: float) -> str:
 
 
 def _overlap(result: Diagnosis) -> str:
-    lines = []
+    lines, order = [], in_order(result.target.pair)
     for horizon in result.horizons:
         shares = [
             f"{line.share_low:6.1%}{' low' if line.is_low else ''}"
             for line in result.overlap
             if line.horizon == horizon
         ]
-        control, treated = (line for line in result.follow_up if line.horizon == horizon)
+        arms = [matching(result.follow_up, horizon=horizon, arm=arm)[0] for arm in order]
         lines.append(
             [
                 horizon,
                 *shares,
-                *(f"{getattr(control, key):,} / {getattr(treated, key):,}" for key in ("events", "at_risk")),
+                *(" / ".join(f"{getattr(line, key):,}" for line in arms) for key in ("events", "at_risk")),
             ]
         )
     header = ["horizon", *kinds_of(result.target), "events", "at risk"]
     title = (
         f"Patients with a chance under {result.thresholds.chance:.0%}, and counts "
-        f"({cell(' / '.join(roles_of(result.target)[::-1]))})"
+        f"({cell(' / '.join(result.target.design.arms[arm] for arm in order))})"
     )
     return f"{title}\n{table(header, lines)}"
 
@@ -69,20 +71,20 @@ def _overlap(result: Diagnosis) -> str:
 def _learners(result: Diagnosis) -> str:
     lines = [
         (
-            line.learner,
-            f"{line.effective_sample_size:,.0f}",
-            f"{line.rho_sample_size:,.0f}",
+            named(line.learner, has_several_arms=result.target.design.has_several_arms),
+            f"{line.smaller_sample_size:,.0f}",
             f"{line.share_floored:.1%}",
             None if line.variance_ratio is None else float(f"{line.variance_ratio:.2g}"),
-            ", ".join(line.caveats).replace("_", " "),
+            cautions(line.caveats),
         )
         for line in result.learners
         if line.horizon == result.horizons[-1]
     ]
-    title = f"Effective sample of {result.rows:,} rows at horizon {cell(result.horizons[-1])}"
+    title = f"What each population keeps of {result.rows:,} rows, at horizon {cell(result.horizons[-1])}"
     everything = by_door(command_line="--json", python="to_frame('learners')")
     title += f" ({everything} has every horizon; the variance is over all)" if len(result.horizons) > 1 else ""
-    return f"{title}\n{table(['learner', 'from f', 'from ρ', 'floored', 'variance / DR', 'caveats'], lines)}"
+    header = ["population (learner)", "effective rows", "at the floor", "relative variance", "caveats"]
+    return f"{title}\n{table(header, lines)}"
 
 
 def _balance(result: Diagnosis) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.reporting.answers import judged_population
 from orthosurv_cli.reporting.findings import matching
+from orthosurv_cli.reporting.learner_names import named
 from orthosurv_cli.reporting.numbers import p_value, with_interval
 from orthosurv_cli.reporting.rule_words import advice_in_short, blanket_rules, rule_in_words
 from orthosurv_cli.reporting.terminal.text import cell, table
@@ -74,21 +75,22 @@ def _heterogeneity(lines: list[HeterogeneityTest], target: Target) -> str:
 def _checks(lines: list[Validation]) -> str:
     rows = [
         (
-            line.learner,
+            named(line.learner),
             with_interval(line.excess_loss, 1e4),
             *(with_interval(area) for area in (line.autoc, line.qini)),
         )
         for line in lines
     ]
     return (
-        table(["learner", "loss less the constant's, × 1e-4", "AUTOC", "Qini"], rows)
-        + "\nA loss below 0 beats one constant for all. AUTOC and Qini above 0 rank patients better than chance."
+        table(["model fitted for", "extra error, × 1e-4", "AUTOC", "Qini"], rows)
+        + "\nExtra error below 0 beats giving everybody the same value.\nAUTOC and Qini above 0 rank patients "
+        "better than chance."
     )
 
 
 def _calibration(lines: list[CalibrationGroup]) -> str:
     rows = [(line.group, line.predicted, with_interval(line)) for line in lines]
-    return f"Calibration of {lines[0].learner}, by fifth of its predictions\n\n" + table(
+    return f"Calibration of the model for {named(lines[0].learner)}, by fifth of its predictions\n\n" + table(
         ["fifth", "predicted", "observed"], rows
     )
 

@@ -1,5 +1,6 @@
 """What the fitting commands print."""
 
+from orthosurv_cli.reporting.learner_names import named
 from orthosurv_cli.reporting.terminal.text import cell, shares, table
 from orthosurv_cli.results.fits import EffectDescription, NuisanceDescription, ScoreDescription
 from orthosurv_cli.results.fitted import Fitted, Scored
@@ -30,7 +31,10 @@ def render_nuisances(result: NuisanceDescription) -> str:
 
 
 def _named(one: ScoreDescription | EffectDescription) -> str:
-    return one.learner + (f", {' vs '.join(one.target.labels)}" if one.target.labels else "")
+    whom = named(
+        one.learner, one.choice.learner if one.choice else None, has_several_arms=one.target.design.has_several_arms
+    )
+    return whom + (f", {' vs '.join(one.target.labels)}" if one.target.labels else "")
 
 
 def render_scores(result: Scored) -> str:
@@ -38,15 +42,14 @@ def render_scores(result: Scored) -> str:
         (
             _named(scores),
             line.horizon,
-            f"{line.effective_sample_size:,.0f}",
-            f"{line.rho_sample_size:,.0f}",
+            f"{line.smaller_sample_size:,.0f}",
             f"{line.share_floored:.1%}",
             f"{line.share_negative_rho:.1%}",
         )
         for scores in result.tables
         for line in scores.horizons
     ]
-    header = ["learner", "horizon", "effective sample", "that of ρ", "floored", "negative ρ"]
+    header = ["population (learner)", "horizon", "effective rows", "at the floor", "negative weights"]
     return table(header, lines) + _choice(result.choice)
 
 
@@ -58,8 +61,7 @@ def render_effects(result: Fitted) -> str:
             line.horizon,
             line.mean,
             line.sd,
-            line.held_out_loss,
-            line.constant_loss,
+            line.held_out_loss - line.constant_loss,
             shares(line.weights) if line.weights else effect.model,
         )
         for effect, line in fits
@@ -67,8 +69,9 @@ def render_effects(result: Fitted) -> str:
     target = result.effects[0].target
     subject = target.estimand.name if target.labels else target.name
     order = ", treated minus control" * (target.arm is None and not target.labels)
-    text = f"Out-of-fold estimates of {subject}{order}. Compare losses only along a line.\n\n"
-    text += table(["learner", "horizon", "mean", "sd", "held-out loss", "constant's loss", "model"], lines)
+    text = f"Out-of-fold estimates of {subject}{order}.\n"
+    text += "Extra error below 0 beats giving everybody the same value. Do not compare it between lines.\n\n"
+    text += table(["fitted for", "horizon", "mean", "sd", "extra error", "model"], lines)
     for effect, line in fits:
         if line.description:
             text += f"\n\n{cell(_named(effect))} at horizon {cell(line.horizon)}:"
@@ -77,4 +80,4 @@ def render_effects(result: Fitted) -> str:
 
 
 def _choice(choice: Choice | None) -> str:
-    return f"\n\nauto chose {choice.learner}: {choice.reason}." if choice else ""
+    return f"\n\nauto chose {named(choice.learner)}: {choice.reason}." if choice else ""

@@ -18,7 +18,8 @@ def render(result: Overview) -> str:
             ARM_NAMES[arm.arm > 0],
             arm.label,
             *(getattr(arm, key) for key in counts.values()),
-            *vars(arm.follow_up).values(),
+            arm.follow_up.min,
+            arm.follow_up.max,
         ]
         for arm in result.arms
     ]
@@ -28,7 +29,7 @@ def render(result: Overview) -> str:
     ]
     sections = [
         "\n".join(map(cell, [f"Imported {result.rows:,}{of_all} rows from {source.file}.", *_roles(result)])),
-        table(["arm", labels.treatment, *counts, "min time", "median", "max"], arms),
+        table(["arm", labels.treatment, *counts, "shortest time", "longest"], arms),
         table(["covariate", "kind", "missing", "values"], covariates)
         if covariates
         else "No covariates: nothing is adjusted for, and only an average effect can be estimated.",

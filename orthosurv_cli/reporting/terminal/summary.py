@@ -9,12 +9,14 @@ from orthosurv_cli.base.doors import option
 from orthosurv_cli.reporting import risk_words
 from orthosurv_cli.reporting.answers import of_design
 from orthosurv_cli.reporting.findings import matching
+from orthosurv_cli.reporting.learner_names import letters, named
 from orthosurv_cli.reporting.terminal.text import cell, table
 from orthosurv_cli.reporting.words import (
     Words,
+    cautions,
     groups_tested,
+    in_order,
     noun_of_rows,
-    roles_of,
     size_of,
     suspicion,
     unadjusted_name,
@@ -29,8 +31,13 @@ _ESTIMATE = ["estimate", "std. error", "95% interval"]
 
 def render(result: Summary, *, other_populations: bool = False) -> str:
     others = [_other_averages] * other_populations
-    sections = (_averages, _risks, _subgroups, _projection, *others, _curves, _importance)
+    sections = (_averages, _risks, _subgroups, _projections, *others, _curves, _importance)
     return "\n\n".join(filter(None, (section(result) for section in sections)))
+
+
+def _whom(result: Summary, learner: str) -> str:
+    resolved = result.recommended.learner if learner == "auto" else None
+    return named(learner, resolved, has_several_arms=result.target.design.has_several_arms)
 
 
 def _like(value: float, line: Interval) -> str | None:
@@ -53,7 +60,7 @@ def _with_caveats(
 ) -> str:
     if not any(line.caveats for line in lines):
         return table(header, rows)
-    notes = (", ".join(line.caveats).replace("_", " ") for line in lines)
+    notes = (cautions(line.caveats) for line in lines)
     return table([*header, "caveats"], [[*row, note] for row, note in zip(rows, notes, strict=True)])
 
 
@@ -71,13 +78,14 @@ def _averages(result: Summary) -> str:
     text += ", with sampling weights" if result.is_weighted else ""
     if labels and not labels.arms:
         text += cell(f"; treated is {labels.treatment} = {labels.treated}, control is {labels.control}")
-    rows = [[line.learner, line.horizon, *_estimate(line), _like(raw[line.horizon], line)] for line in lines]
-    text += f"\n\n{_with_caveats(['learner', 'horizon', *_ESTIMATE, 'unadjusted'], rows, lines)}\n"
-    for line in {line.learner: line for line in lines}.values():
-        name = line.learner + (f" (here {line.weighting})" if line.weighting != line.learner else "")
-        text += f"\n{name} describes {cell(line.population)}."
-        if line.weighting == "DR" and line.learner != result.headline.learner and "treatment_overlap" in line.caveats:
-            text += f" The data cannot support that average, so quote {result.headline.learner}."
+    for learner in dict.fromkeys(line.learner for line in lines):
+        own = matching(lines, learner=learner)
+        rows = [[line.horizon, *_estimate(line), _like(raw[line.horizon], line)] for line in own]
+        text += f"\n\nAmong {cell(own[0].population)} ({letters(learner, own[0].weighting)})\n"
+        text += _with_caveats(["horizon", *_ESTIMATE, "unadjusted"], rows, own)
+        if own[0].weighting == "DR" and learner != result.headline.learner and "treatment_overlap" in own[-1].caveats:
+            text += "\nThe data cannot support this average, so quote the first."
+    text += "\n"
     for line in (line for line in result.headlines if line.simultaneous and line.has_interval):
         when = f" at horizon {cell(line.horizon)}" * (len(raw) > 1)
         text += (
@@ -91,7 +99,7 @@ def _averages(result: Summary) -> str:
         moved = ", ".join(f"{cell(one.covariate)} ({_like(one.shift, result.headline)})" for one in movers)
         when = f" at horizon {cell(result.headline.horizon)}" * (len(raw) > 1)
         text += f"\nAdjustment moves the estimate{when} most through {moved}."
-    return text
+    return text.rstrip()
 
 
 def _risks(result: Summary) -> str:
@@ -116,9 +124,9 @@ def _other_averages(result: Summary) -> str:
     lines = [line for line in result.other_averages if line.horizon == horizon and line != result.headline]
     if not lines:
         return ""
-    rows = [[line.learner + "*" * bool(line.caveats), *_estimate(line)[::2], line.population] for line in lines]
+    rows = [[_whom(result, line.learner) + "*" * bool(line.caveats), *_estimate(line)[::2]] for line in lines]
     text = f"Other populations at horizon {cell(horizon)}\n"
-    text += table(["learner", "estimate", "95% interval", "population"], rows)
+    text += table(["population (learner)", "estimate", "95% interval"], rows)
     return text + (
         f"\n* has caveats; ask for it with {option('learner')} to see them."
         if any(line.caveats for line in lines)
@@ -135,7 +143,10 @@ def _subgroups(result: Summary) -> str:
         verdict = "too few groups have enough data to compare"
         if not math.isnan(test.p_value):
             verdict = f"p-value {_p_value(test.p_value)} for no difference between {cell(groups_tested(test))}"
-        title = f"By {cell(test.covariate)}, {test.learner} at horizon {cell(test.horizon)}: {verdict}"
+        title = (
+            f"By {cell(test.covariate)}, among {_whom(result, test.learner)}, at horizon "
+            f"{cell(test.horizon)}:\n{verdict}"
+        )
         header = [test.covariate, noun_of_rows(result.clusters), "events", *_ESTIMATE]
         if rivals := matching(result.competing_subgroups, **keys):
             header.append("on the other kind of event")
@@ -144,13 +155,14 @@ def _subgroups(result: Summary) -> str:
     return "\n\n".join(parts)
 
 
-def _projection(result: Summary) -> str:
-    lines = result.projection
-    if not lines:
-        return ""
+def _projections(result: Summary) -> str:
+    learners = dict.fromkeys(line.learner for line in result.projection)
+    return "\n\n".join(_projection(result, matching(result.projection, learner=learner)) for learner in learners)
+
+
+def _projection(result: Summary, lines: list[ProjectionTerm]) -> str:
     rows = [
         [
-            line.learner,
             line.horizon,
             line.term + (f" (against {line.reference})" if line.reference else ""),
             *_estimate(line),
@@ -158,16 +170,18 @@ def _projection(result: Summary) -> str:
         ]
         for line in lines
     ]
-    header = ["learner", "horizon", "term", *_ESTIMATE, "p-value"]
-    return f"Best linear projection: the change per unit of each term\n{_with_caveats(header, rows, lines)}"
+    header = ["horizon", "term", *_ESTIMATE, "p-value"]
+    title = f"Best linear projection, among {_whom(result, lines[0].learner)}: the change per unit of each term"
+    return f"{title}\n{_with_caveats(header, rows, lines)}"
 
 
 def _curves(result: Summary) -> str:
     curves = result.leading_curves[0]
-    count, rows = len(curves.times), []
+    count, rows, order = len(curves.times), [], in_order(result.target.pair)
+    by_arm = dict(zip(result.target.pair, (curves.treated, curves.control), strict=True))
     for index in sorted({math.ceil(count * part / _CURVE_LINES) - 1 for part in range(1, _CURVE_LINES + 1)}):
         row: list[float | str | None] = [curves.times[index]]
-        for arm in (curves.control, curves.treated):
+        for arm in (by_arm[arm] for arm in order):
             estimate, low, high, raw = (
                 line[index] for line in (arm.estimate, arm.band_low, arm.band_high, arm.kaplan_meier)
             )
@@ -178,20 +192,20 @@ def _curves(result: Summary) -> str:
             ]
         rows.append(row)
     target = result.target
-    (treated, control), raw_name = roles_of(target), unadjusted_name(target)
+    (first, second), raw_name = (target.design.arms[arm] for arm in order), unadjusted_name(target)
     title = (
         f"Adjusted {target.estimand.curve.noun.removesuffix(' probability')} among {curves.population}, with "
         "simultaneous 95% bands"
     )
     title += " (in part extrapolated)" if curves.is_extrapolated else ""
-    return f"{title}\n{table(['time', control, raw_name, treated, raw_name], rows)}"
+    return f"{title}\n{table(['time', first, raw_name, second, raw_name], rows)}"
 
 
 def _importance(result: Summary) -> str:
     if not result.importance:
         return "Variable importance: not judged, for want of events, effective patients or covariates."
     subject = "the effect" if result.target.arm is None else "the outcome"
-    title = f"Variable importance, under {result.importance[0].learner} weights"
+    title = f"Variable importance, among {_whom(result, result.importance[0].learner)}"
     judged = {line.horizon for line in result.importance}
     if skipped := [cell(line.horizon) for line in result.unadjusted if line.horizon not in judged]:
         title += f" (too little data at horizon {', '.join(skipped)})"
@@ -207,6 +221,6 @@ def _importance(result: Summary) -> str:
         for line in lines
     ]
     if not rows:
-        return f"{title}: no covariate stands out from noise. That does not show that {subject} is the same for all."
+        return f"{title}:\nno covariate stands out from noise. That does not show that {subject} is the same for all."
     header = ["horizon", "rank", "covariate", f"sd of {subject} along it", "adjusted p-value"]
-    return f"{title}: only covariates that stand out from noise\n{_with_caveats(header, rows, lines)}"
+    return f"{title}:\nonly covariates that stand out from noise\n{_with_caveats(header, rows, lines)}"

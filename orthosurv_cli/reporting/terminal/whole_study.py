@@ -6,7 +6,6 @@ from typing import Any
 
 from orthosurv_cli.base.doors import option
 from orthosurv_cli.base.notices import Notice
-from orthosurv_cli.base.phrases import counted
 from orthosurv_cli.cohort.roles import Roles
 from orthosurv_cli.cohort.survey import Surveyed
 from orthosurv_cli.reporting.notices.selection import for_the_top
@@ -28,7 +27,7 @@ def render(answer: Sequence[str], notices: Sequence[Notice], words: Words) -> st
     if warnings:
         sections.append("\n".join(["Be careful:", *(_wrapped(text, "- ") for text in warnings)]))
     if others:
-        sections.append(f"The report's appendix has {counted(len(others), 'further note')}.")
+        sections.append("Lesser notes are in the report's appendix.")
     return "\n\n".join(sections)
 
 
