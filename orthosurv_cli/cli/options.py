@@ -167,12 +167,14 @@ def learner_option(default: str, *, has_plugin: bool = True) -> Decorator:
     plugin = "plugin is the event model alone, " * has_plugin
     return click.option(
         "--learner",
+        "--weighting",
+        "learner",
         multiple=True,
         metavar="NAME",
-        help="The population: all patients (DR), those who could get either treatment (T), those likely to stay in "
-        "follow-up (C; E with delayed entry) or to survive (S), several of these (T+C), those with the most precise "
-        f"estimates (IV), the treated (ATT) or the controls (ATC). auto chooses, all is every mix of T, C and S, "
-        f"{plugin}and FILE.py:FUNCTION is your own. Repeatable. Default: {default}.",
+        help="The population: all patients (DR), those who could get either treatment (T; ATO for one arm's value), "
+        "those likely to stay in follow-up (C; E with delayed entry) or to survive (S), several of these (T+C), those "
+        "with the most precise estimates (IV), the treated (ATT) or the controls (ATC). auto chooses, all is every "
+        f"mix of T, C and S, {plugin}and file.py:name or module:name is your own. Repeatable. Default: {default}.",
     )
 
 

@@ -14,6 +14,7 @@ from orthosurv_cli.cli.options import (
 )
 from orthosurv_cli.cli.reading_options import reading_options
 from orthosurv_cli.cohort.options import ReadOptions
+from orthosurv_cli.reporting.learner_names import named
 
 
 @stage_command("predict")
@@ -47,6 +48,6 @@ def command(run: RunDirectory, threads: int | None, **flags: Any) -> Reply:
         subject = f"{subject.partition('-arm')[0]} ({'; '.join(result.contrasts)})"
     return Reply(
         result,
-        f"Wrote {result.out}: {subject} by {', '.join(result.learners)} "
-        f"for {result.rows:,} rows at horizon {', '.join(map(number, result.horizons))}.",
+        f"Wrote {result.out}: {subject} for {result.rows:,} rows at horizon "
+        f"{', '.join(map(number, result.horizons))},\n  fitted for {', '.join(map(named, result.learners))}.",
     )

@@ -132,7 +132,7 @@ def test_a_run_with_only_data_gets_a_page_whose_commands_complete_it(tmp_path, w
         assert gap["command"] in page(run).text
         words = shlex.split(gap["command"])[1:]
         assert invoke(*words, *LINEAR * words[0].startswith("fit")).exit_code == 0
-    assert [gap["what"] for gap in run("report")["lacking"]] == ["The subgroup forest plot"]
+    assert run("report")["lacking"] == []
 
 
 def test_stale_results_are_named_and_not_shown(awkward, tmp_path, without_files):
