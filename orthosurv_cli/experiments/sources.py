@@ -22,8 +22,8 @@ def code_references(settings: Any) -> list[str]:
 
 def source_files(stage: str, settings: Any) -> list[str]:
     data = getattr(settings, FILE_FIELDS[stage]) if stage in FILE_FIELDS else None
-    joined = getattr(settings, "join", ())
-    return [path for path in (data, *joined, *map(_code_file, code_references(settings))) if path is not None]
+    joined, labels = getattr(settings, "join", ()), getattr(settings, "labels", None)
+    return [path for path in (data, *joined, labels, *map(_code_file, code_references(settings))) if path is not None]
 
 
 def source_digest(path: str) -> str:

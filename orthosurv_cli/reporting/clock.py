@@ -52,7 +52,7 @@ class Clock:
             found = f"{quoted(unit)} is none that can be converted" if unit else "the file does not say"
             raise InputError(
                 f"{option('time_axis', axis)} needs the unit of the data's own times, and {found}. "
-                f"Name it, as in {option('time_unit', 'days')}."
+                f"Name it with {option('time_unit')}: days, weeks, months or years."
             )
         return cls(axis, known, _DAYS[known] / _DAYS[axis])
 

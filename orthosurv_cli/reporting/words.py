@@ -82,6 +82,10 @@ class Words:
     def against(self, target: Target) -> str:
         return "{} against {}".format(*map(self.value, target.pair))
 
+    def of_contrast(self, title: str, target: Target) -> str:
+        """A figure's title, which has to stand alone."""
+        return title + f": {self.against(target)}" * target.names_its_arms
+
     def with_arm_names(self, text: str) -> str:
         """In place of such as "the treated arm"."""
         names = {f"the {self.design.arm_name(arm)} arm": f"the {name} arm" for arm, name in self.naming.arms.items()}

@@ -123,7 +123,7 @@ def _over_time(summary: Summary, words: Words) -> Picture:
     delays = f"{side} zero, {words.comparison(target)} delays {words.kind(target.estimand.cause)}. "
     return Picture(
         f"{target.name}-over-time",
-        f"The {measure.noun} over time",
+        words.of_contrast(f"The {measure.noun} over time", target),
         delays * measure.is_effect + f"{_bands(summary, words)} Bars are for one horizon each.",
         effects.effect_over_time(summary, words),
     )

@@ -77,18 +77,19 @@ class Benefit(OfTarget):
             yield f"There are too few events, patients or covariates to show how the {measure.noun} varies."
         if not summary.modifiers or math.isnan(average.estimate):
             return
+        stands_out = any(line.rank for line in ranking)
         choice = (
             "These covariates stand out from noise. As the data chose them, the differences may be somewhat overstated."
-            if any(line.rank for line in ranking)
+            if stands_out
             else "No covariate stands out from noise. These came closest, and chance alone can explain their "
             "differences."
         )
         side = f" {'Below' if measure.is_reduction else 'Above'} zero is a benefit." * measure.is_effect
         yield Picture(
             self._name("modifiers"),
-            f"The {measure.noun} against its main modifiers"
-            if any(line.rank for line in ranking)
-            else f"The {measure.noun} against its likeliest modifiers",
+            self._words.of_contrast(
+                f"The {measure.noun} against its {'main' if stands_out else 'likeliest'} modifiers", summary.target
+            ),
             f"At {self._words.time(average.horizon)}, among {average.population}, with 95% intervals; the dotted line "
             f"is the average.{side} {choice} Each p-value allows for the search over all covariates. A hollow point is "
             "rough, and its interval may run off the plot.",
@@ -138,7 +139,7 @@ class Benefit(OfTarget):
                     caution += f" The test of {words.covariate(test.covariate)} compares {groups_tested(named)}."
             yield Picture(
                 self._name("subgroups"),
-                f"The {measure.noun} in the subgroups that were asked for",
+                words.of_contrast(f"The {measure.noun} in subgroups", summary.target),
                 f"At {self._when}, among {overall.population}, with 95% intervals. An interaction test asks whether "
                 "the groups differ; the tests are not corrected for their number. A hollow square has a caution of its "
                 f"own, given in the appendix, and its interval may run off the plot.{caution}",

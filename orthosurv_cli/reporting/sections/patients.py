@@ -89,7 +89,7 @@ def _baseline(findings: Findings, description: Description, words: Words) -> Tab
 
     def gaps(differences: Differences | None) -> list[str]:
         values = (differences.before, differences.after) if differences else (math.nan, math.nan)
-        return ["" if math.isnan(gap) else minus(f"{gap:z.2f}") for gap in values]
+        return ["" if math.isnan(gap) else minus(f"{abs(gap) if has_several else gap:z.2f}") for gap in values]
 
     def counted(share: Share) -> list[str]:
         cells = (f"{share.rows[arm]:,} ({share.shares[arm]:.1%})".removesuffix(" (nan%)") for arm in arms)
@@ -116,7 +116,7 @@ def _baseline(findings: Findings, description: Description, words: Words) -> Tab
     notes = ["Values are numbers (percent of those with a value), unless stated."]
     if not any(covariate.has_missing for covariate in data.covariates):
         notes.append("No value is missing.")
-    against = "the largest of each arm's against" if has_several else f"{words.value(1)} less"
+    against = "the largest in size of each arm's against" if has_several else f"{words.value(1)} less"
     notes.append(
         f"SMD is the standardised mean difference, {against} {words.value(0)}; within ±0.1 is commonly taken as "
         f"balanced."

@@ -23,7 +23,12 @@ def blocks(told: Told) -> Iterator[Block]:
         caption += " A bar marks one as strong as a measured covariate." * bool(told.benchmarks)
         if told.of_e_value():
             caption += " On the right, a confounder must lie above a curve to do what its label says."
-        yield Picture(f"{name}-confounding", "Unmeasured confounding", caption, figures.confounding(told))
+        yield Picture(
+            f"{name}-confounding",
+            told.words.of_contrast("Unmeasured confounding", told.target),
+            caption,
+            figures.confounding(told),
+        )
         header, rows = bounds_table(told)
         caption = (
             f"Bounds on the {measure.noun}, in {measure.unit}. Shares are of what the covariates leave unexplained."
@@ -36,7 +41,12 @@ def blocks(told: Told) -> Iterator[Block]:
             f"{about} Each curve, with its 95% intervals, changes the rate in one arm alone, for everybody who was "
             "censored before the horizon, whether by dropping out or by the end of the study."
         )
-        yield Picture(f"{name}-censoring", "Informative censoring", caption, figures.censoring(told))
+        yield Picture(
+            f"{name}-censoring",
+            told.words.of_contrast("Informative censoring", told.target),
+            caption,
+            figures.censoring(told),
+        )
 
 
 def censoring_table(told: Told) -> Iterator[Block]:
