@@ -89,7 +89,7 @@ def test_the_text_opens_with_the_verdict(tmp_path, ties):
     run = scenario_one(tmp_path, ["treatment"], "--ties", ties, "--horizon", 2)
     lines = invoke(*run.words("diagnose", "--quiet")).stdout.splitlines()
     assert lines[0] == "Low overlap: treatment (driven by x0)."
-    assert lines[1].startswith("Recommended learner: T")
+    assert "either treatment (learner T)" in lines[1]
     assert not any("miscalibrated" in line for line in lines)
 
 

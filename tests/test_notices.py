@@ -10,7 +10,7 @@ import orthosurv_cli
 from orthosurv_cli.base.doors import CommandLine, Python, through
 from orthosurv_cli.base.notices import Notice, Remedy, notice
 from orthosurv_cli.base.plain import plain
-from orthosurv_cli.reporting.notices.selection import joined_by_learner, main_notices
+from orthosurv_cli.reporting.notices.selection import joined_by_learner, leading, main_notices
 from orthosurv_cli.reporting.notices.wording import SENTENCES, stored_notices, worded
 
 SOURCE = Path(orthosurv_cli.__file__).parent
@@ -88,3 +88,12 @@ def test_stored_notices_come_back_as_values_or_else_as_their_words():
         {"notices": plain([Notice("few_clusters")])},
     ):
         assert [worded(one) for one in stored_notices(content, ["{text} as stored"])] == ["{text} as stored"]
+
+
+def test_at_most_five_lead_with_one_of_each_kind_before_a_second():
+    suspects = [notice("named_like_outcome", column=f"relapse{at}") for at in range(6)]
+    competing = notice("competing_as_censoring", Remedy({"competing_value": 2}), column="status", codes="0, 2")
+    few, folds = notice("few_clusters", clusters=5), notice("fewer_folds", folds=2, scarce="events", usual=5)
+    survival = notice("low_overlap", kind="survival", horizons=[4], share=0.2, arm=None, driver=None)
+    assert leading(main_notices([folds, survival, few, competing, *suspects])) == [*suspects[:3], competing, few]
+    assert leading(main_notices([folds, survival])) == []

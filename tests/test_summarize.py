@@ -73,7 +73,7 @@ def test_curves_pass_through_the_averages_of_each_arm_and_of_the_effect(study):
         assert np.take(everybody[name]["unconstrained"], at) == pytest.approx(column(own))
         assert (np.take(everybody[name]["band_high"], at) > column(own, "ci_high")).all()
     assert (overlap["population"], everybody["population"]) == (
-        "patients likely to get either treatment",
+        "patients who could get either treatment",
         "all patients",
     )
 
@@ -96,7 +96,7 @@ def test_the_text_opens_with_the_answer_and_keeps_escape_codes_inert(study):
     answer = run("summarize")["average"][0]["estimate"]
     text = invoke(*run.words("summarize", "--by", "site", "--project", "site", "--quiet")).stdout
     assert text.startswith("Average difference in survival probability") and "in 100 clusters" in text
-    assert f"{answer:.3f}" in text.splitlines()[4]
+    assert f"{answer:.3f}" in text.splitlines()[5]
     assert "\x1b" not in text and r"\x1b[31m<b>" in text
 
 

@@ -10,12 +10,14 @@ from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.artifacts.run_findings import RunFindings
 from orthosurv_cli.artifacts.writing import package_versions, write_artifact
 from orthosurv_cli.base.doors import CommandLine, through
+from orthosurv_cli.base.notices import collected
 from orthosurv_cli.base.plain import plain
 from orthosurv_cli.files.labels_file import read_labels
 from orthosurv_cli.files.table_output import spreadsheet_bytes
 from orthosurv_cli.reporting.document import write_up
 from orthosurv_cli.reporting.figures.drawing import SUFFIXES
 from orthosurv_cli.reporting.findings import Step
+from orthosurv_cli.reporting.notices.wording import with_warnings
 from orthosurv_cli.reporting.page import render_page
 from orthosurv_cli.reporting.word_file import word_bytes
 from orthosurv_cli.reporting.words import Words
@@ -44,10 +46,12 @@ def run(
     found, command = RunFindings(run_directory), command_line("report", settings)
     findings, inputs = found.findings(settings.learner, settings.horizon), list(found.current.values())
     findings = replace(findings, steps=[*findings.steps, Step(command, [], packages=package_versions())])
-    words = words or settings.words(findings.data)
+    with collected() as of_labels:
+        words = words or settings.words(findings.data)
     nuisances = read_nuisances(found.current["nuisance"], findings.data) if findings.nuisance else None
     description = describe(found.cohort(), findings.data, nuisances, findings.summaries, threads)
-    with through(CommandLine()):  # the report is passed on, so its warnings do not name the run's place
+    # The report is passed on, so its warnings do not name the run's place.
+    with collected() as of_figures, through(CommandLine()):
         document = write_up(findings, description, words, settings.title, SUFFIXES, threads)
     files = {
         PAGE: render_page(document, has_files=True).encode(errors="backslashreplace"),
@@ -62,4 +66,7 @@ def run(
     folder = run_directory.root / "report"
     figures, tables = ([folder / name for name in files if name.endswith(suffix)] for suffix in (".png", ".csv"))
     places = {"path": folder / PAGE, "word_file": folder / WORD_FILE, "figures": figures, "tables": tables}
-    return dict(plain(places | {"lacking": findings.gaps, "description": description}))
+    notices = of_labels + of_figures
+    return with_warnings(
+        plain(places | {"lacking": findings.gaps, "description": description, "notices": notices}), notices
+    )

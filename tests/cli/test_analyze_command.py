@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import invoke, refuse, succeed
+from report_files import skip_drawing
 from runs.small_runs import snapshot, states
 from small_runs import trial
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
-from orthosurv_cli.reporting.figures import drawing
 
 ROLES = ("--time", "time", "--event", "event", "--treatment", "treatment")
 STUDY = (
@@ -56,18 +56,18 @@ def finished(tmp_path_factory):
 
 @pytest.fixture
 def here(finished, tmp_path, monkeypatch):
-    """A copy of the finished study as the working folder. Drawing takes most of a report's time."""
+    """A copy of the finished study as the working folder."""
     monkeypatch.chdir(shutil.copytree(finished[0], tmp_path / "copy"))
-    monkeypatch.setattr(drawing, "files", lambda figure, suffixes: dict.fromkeys(suffixes, b"<svg/>"))
+    skip_drawing(monkeypatch)
 
 
 def test_it_ends_with_the_answer_each_warning_once_and_the_files(finished, here):
     printed, text = finished[1], " ".join(finished[1].stdout.split())
-    assert printed.exit_code == 0 and len(printed.stdout.splitlines()) < 35
+    assert printed.exit_code == 0 and len(printed.stdout.splitlines()) < 40
     average = succeed("summarize")["headline"]
     assert f"{100 * average['ci_high']:+.1f}".replace("-", "−") in text and "10 in other arms" in text
     assert (text + printed.stderr).count("Poor treatment overlap:") == 1
-    assert all(Path(line.split(": ")[1]).is_file() for line in printed.stdout.splitlines()[-2:])
+    assert all(Path(line.split(": ")[1]).is_file() for line in printed.stdout.splitlines()[-4::2])
     assert printed.stderr.count("/9]") == 9 and invoke(*STUDY, "--quiet").stderr == ""
 
 

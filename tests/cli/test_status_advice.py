@@ -1,9 +1,9 @@
 """Doing what `status` says leads to a finished run."""
 
 import shlex
-from pathlib import Path
 
 from commands import invoke, succeed
+from report_files import page
 from runs.small_runs import FIT_EFFECT, SIMULATE, fit_chain, follow, states
 from small_runs import Run, trial
 
@@ -46,4 +46,4 @@ def test_hints_keep_the_learner_and_the_target(tmp_path):
     advice = run("status")["next"]
     assert flags in advice
     follow(advice)
-    assert f"summarize {flags} --by" in Path(run("report")["path"]).read_text(encoding="utf-8")
+    assert run("report")["lacking"] and f"orthosurv summarize {flags}" in page(run.root).text

@@ -1,12 +1,10 @@
-import base64
 import os
 import re
 import shlex
 import shutil
 import subprocess
-from html.parser import HTMLParser
+from pathlib import Path
 from types import SimpleNamespace
-from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
@@ -14,12 +12,13 @@ import pytest
 from commands import invoke
 from hypothesis import given
 from hypothesis import strategies as st
+from report_files import page, skip_drawing
 from small_runs import Run, trial
 
 from orthosurv_cli.artifacts.run_directory import RunDirectory
 from orthosurv_cli.base.notices import collected
 from orthosurv_cli.reporting import answers
-from orthosurv_cli.reporting.figures import drawing
+from orthosurv_cli.reporting.figures import drawing, fonts
 from orthosurv_cli.reporting.findings import TargetResults
 from orthosurv_cli.reporting.numbers import with_interval
 from orthosurv_cli.reporting.words import Words
@@ -29,28 +28,6 @@ from orthosurv_cli.scores.target import Target
 
 LINEAR = ("--model", "linear")
 MARKUP, DOLLARS, LEVEL = "<script>document.title='ran'</script>", r"_cost $\frac{$ in $", '<img src=x> & "乳癌"'
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-        self.text = " ".join(self.text.split())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-    def figure_texts(self):
-        drawings = (base64.b64decode(found["src"].partition(",")[2]) for tag, found in self.tags if tag == "img")
-        return [text for svg in drawings for text in ElementTree.fromstring(svg).itertext()]
-
-
-def page(run):
-    return Page(run.root / "report/index.html")
 
 
 @pytest.fixture(scope="module")
@@ -73,12 +50,11 @@ def awkward(tmp_path_factory):
 
 @pytest.fixture
 def without_files(monkeypatch):
-    """Drawing takes most of a report's time."""
-    monkeypatch.setattr(drawing, "files", lambda figure, suffixes: dict.fromkeys(suffixes, b"<svg/>"))
+    skip_drawing(monkeypatch)
 
 
 def test_the_page_opens_with_the_stored_answer(awkward):
-    text, (average,) = page(awkward).text, awkward.summary["average"]
+    text, (average,) = page(awkward.root).text, awkward.summary["average"]
     opening = text[text.index("The question") : text.index("Warnings")]
     assert "Does treatment = _new $1$, compared with treatment = <b>old, change" in opening
     low, high = re.search(r"at 3 years.*?interval (\S+) to (\S+)\. ", opening.replace("−", "-")).groups()
@@ -91,7 +67,7 @@ def test_the_page_opens_with_the_stored_answer(awkward):
 
 
 def test_users_text_stays_text_in_the_page_and_its_figures(awkward):
-    found = page(awkward)
+    found = page(awkward.root)
     assert not {"script", "i", "iframe", "object"} & {tag for tag, _ in found.tags}
     assert all(text in found.text for text in (MARKUP, DOLLARS, "<i>Trial</i>"))
     drawn = "\n".join(found.figure_texts())
@@ -99,9 +75,9 @@ def test_users_text_stays_text_in_the_page_and_its_figures(awkward):
 
 
 def test_the_page_needs_no_other_file_and_each_figure_has_its_own(awkward):
-    links = [value for _, found in page(awkward).tags for name, value in found.items() if name in ("src", "href")]
+    links = [value for _, found in page(awkward.root).tags for name, value in found.items() if name in ("src", "href")]
     assert all(link.startswith(("data:", "#")) for link in links)
-    assert len(awkward.report["figures"]) == sum(link.startswith("data:image") for link in links) == 9
+    assert len(awkward.report["figures"]) == sum(link.startswith("data:image") for link in links) == 11
     for figure in awkward.report["figures"]:
         for suffix, start in {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<?xml"}.items():
             with open(figure.removesuffix("png") + suffix, "rb") as file:
@@ -109,27 +85,34 @@ def test_the_page_needs_no_other_file_and_each_figure_has_its_own(awkward):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on PATH")
-def test_chromium_shows_every_figure_and_runs_nothing(awkward, tmp_path):
+def test_chromium_shows_every_figure_on_a_phone_and_runs_nothing(awkward, tmp_path):
     shutil.copy(awkward.root / "report/index.html", tmp_path)  # away from its folder
     (tmp_path / "probe.html").write_text(
-        """<iframe src="index.html" width="800" onload="const page = this.contentDocument;
+        """<iframe src="index.html" width="320" height="600" onload="const page = this.contentDocument, broken = [];
+        const texts = page.createTreeWalker(page.body, NodeFilter.SHOW_TEXT), range = page.createRange();
+        while (texts.nextNode()) for (const word of texts.currentNode.data.matchAll(/(?<=^| )[A-Za-z0-9]+(?=[,.]?( |$))/g)) {
+          range.setStart(texts.currentNode, word.index), range.setEnd(texts.currentNode, word.index + word[0].length);
+          if (range.getClientRects().length > 1) broken.push(word[0]);
+        }
+        const boxes = [page.documentElement, ...page.querySelectorAll('.table')];
         document.body.textContent = ['shown', [...page.images].filter(image => image.naturalWidth > 0).length,
-        page.documentElement.scrollWidth <= 800, page.title == '<i>Trial</i>'].join(' ')"></iframe>"""
+        boxes.every(box => box.scrollWidth <= box.clientWidth + 1), page.title == '<i>Trial</i>',
+        'broken:' + broken + '.'].join(' ')"></iframe>"""
     )
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
     flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = ["chromium", *flags, "--allow-file-access-from-files", "--dump-dom", (tmp_path / "probe.html").as_uri()]
-    assert "shown 9 true true" in subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    assert "shown 11 true true broken:." in subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
 
 
 def test_a_run_with_only_data_gets_a_page_whose_commands_complete_it(tmp_path, without_files):
     run = Run(tmp_path)
     assert "import" in run.refusal("report")
     gaps = run.load(trial(200))("report")["lacking"]
-    assert "no current estimate" in page(run).text and "Kaplan-Meier curves" in page(run).text
+    assert "no current estimate" in page(run.root).text and "Kaplan-Meier curves" in page(run.root).text
     for gap in gaps:
-        assert gap["command"] in page(run).text
+        assert gap["command"] in page(run.root).text
         words = shlex.split(gap["command"])[1:]
         assert invoke(*words, *LINEAR * words[0].startswith("fit")).exit_code == 0
     assert run("report")["lacking"] == []
@@ -144,13 +127,13 @@ def test_stale_results_are_named_and_not_shown(awkward, tmp_path, without_files)
     assert RunDirectory(run.root).condition("report").state == "stale"
     (gap,) = run("report")["lacking"]
     assert "evaluation is stale" in gap["why"] and gap["command"].startswith("orthosurv evaluate")
-    assert "TOC curve." not in page(run).text and "confidence interval" in page(run).text
+    assert "TOC curve." not in page(run.root).text and "confidence interval" in page(run.root).text
     run("fit-nuisance", *LINEAR, "--horizon", 2)
     assert any("--by" in gap["command"] for gap in run("report")["lacking"])
-    assert "confidence interval" not in page(run).text
+    assert "confidence interval" not in page(run.root).text
 
 
-def test_every_target_of_a_simulation_is_reported_with_its_warnings(tmp_path, without_files):
+def test_every_target_of_a_simulation_is_reported_with_its_command(tmp_path, without_files):
     run = Run(tmp_path).simulate(rows=400)
     warnings = run("fit-nuisance", *LINEAR, "--horizon", 0, "--horizon", 1, "--horizon", 5)["warnings"]
     for flags in (["--estimand", "rmst"], ["--arm", 1], ["--given", "x0"]):
@@ -159,9 +142,10 @@ def test_every_target_of_a_simulation_is_reported_with_its_warnings(tmp_path, wi
     warnings += run("evaluate")["warnings"]
     figures = run("report", "--horizon", 1)["figures"]
     assert sum(figure.endswith("-pehe.png") for figure in figures) == 3
-    text = page(run).text
-    sentences = [warning.partition(" ")[2].partition(" --run ")[0] for warning in warnings]  # the page has no paths
-    assert sentences and [sentence for sentence in sentences if sentence not in text] == []
+    text = page(run.root).text
+    assert warnings and "lie past follow-up" in text[text.index("Warnings") : text.index("The patients")]
+    typed = ["summarize --estimand rmst", "summarize --arm 1", "summarize --given x0", "report --horizon 1"]
+    assert [command for command in typed if f"orthosurv {command}" not in text] == []
     assert "mean event-free time up to time 1" in text and "% under the treatment" in text
     assert len(run("report", "--horizon", 5)["figures"]) < len(figures)  # past follow-up there is nothing to validate
     assert "Choose from: 0, 1, 5" in run.refusal("report", "--horizon", 2)
@@ -210,10 +194,25 @@ def test_a_second_core_draws_the_same_files_and_loses_no_warning():
     def drawn(threads):
         with collected() as notices, drawing.house_style():
             figures = [drawing.canvas(1, width=1)[0] for _ in range(3)]
-            for figure, title in zip(figures, ["plain", "乳癌", "$1$"], strict=True):
+            for figure, title in zip(figures, ["plain", "\U0010fff0", "$1$"], strict=True):
                 figure.suptitle(title)
             files = list(drawing.files_of_each(figures, drawing.SUFFIXES, threads))
         return files, [notice.code for notice in notices]
 
     alone = drawn(1)
     assert drawn(2) == alone and len(alone[0]) == 3 and alone[1] == ["missing_glyphs"]
+
+
+def test_an_installed_font_draws_what_the_usual_one_lacks(monkeypatch):
+    """STIX, which comes with matplotlib, has the script g that DejaVu Sans does not."""
+    folder = Path(matplotlib.get_data_path()) / "fonts/ttf"
+
+    def notices_with(*installed):
+        monkeypatch.setattr(fonts, "_installed", lambda: [str(folder / name) for name in installed])
+        with collected() as notices, drawing.house_style():
+            figure, (axes,) = drawing.canvas(1, width=1)
+            axes.set_yticks([0], ["\N{SCRIPT SMALL G} dose"])
+            drawing.files(figure)
+        return [notice.code for notice in notices]
+
+    assert notices_with() == ["missing_glyphs"] and notices_with("cmr10.ttf", "STIXGeneral.ttf") == []

@@ -60,9 +60,8 @@ def test_learners_with_the_same_fault_share_one_message():
     lines = [
         SimpleNamespace(learner=name, horizon=time, caveats=["no_events"]) for name in ("DR", "T") for time in (1, 2.5)
     ]
-    assert [worded(notice) for notice in of_averages(lines)] == [
-        "DR, T at horizons 1, 2.5: no event has happened by then, so there is no interval."
-    ]
+    (said,) = map(worded, of_averages(lines))
+    assert all(part in said for part in ("all patients (DR)", "either treatment (T)", "horizons 1, 2.5", "no event"))
 
 
 def test_two_subgroups_are_compared_much_as_by_welchs_test(scores_of):

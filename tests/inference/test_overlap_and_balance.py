@@ -83,8 +83,8 @@ def test_a_covariate_that_is_the_treatment_is_imbalanced():
     [
         (100, True, [False, False], 91, "fewer than 10 are at risk"),
         (1010, False, [False, False], 960, "chance of staying uncensored is under 5%"),
-        (100, True, [False, True], 5, "censoring overlap is low at 10"),
-        (100, True, [True, True], None, "censoring overlap is low at 5"),
+        (100, True, [False, True], 5, "after it, censoring overlap"),
+        (100, True, [True, True], None, "censoring overlap is low from the start"),
         (9, True, [False, False], None, "has fewer than 10 rows"),
     ],
 )

@@ -49,7 +49,7 @@ def test_too_little_to_cross_fit_is_refused(run, frame, flags, message):
 def test_few_events_lower_the_default_folds_and_are_warned_of(run):
     result = run.load(COHORTS["two events"]())("fit-nuisance", "--horizon", 2, "--model", "linear")
     assert result["folds"] == 2
-    assert "estimates are rough" in " ".join(result["warnings"])
+    assert "are rough" in " ".join(result["warnings"])
 
 
 @pytest.mark.parametrize("model", ["linear", "auto"])

@@ -155,11 +155,9 @@ def _spread_rows(spreads: list[Spread]) -> dict[str, list[str]]:
 
 def _follow_up(lines: list[ArmFollowUp], findings: Findings, words: Words) -> Table:
     design, labels, scale = findings.data.design, findings.data.labels, words.clock.scale
-    longest = lines[-1].counts.follow_up.max * scale
-    medians = [
-        time * scale for line in lines for time in (*line.follow_up, line.survival.estimate) if not math.isnan(time)
-    ]
-    places = 0 if all(time.is_integer() for time in medians) and longest >= 10 else decimals(longest / 5)
+    medians = [time * scale for line in lines for time in (*line.follow_up, line.survival.estimate) if time > 0]
+    medians = medians or [lines[-1].counts.follow_up.max * scale]
+    places = 0 if all(time.is_integer() for time in medians) else decimals(min(medians) / 2)
 
     def time(value: float) -> str:
         return _NOT_REACHED if math.isnan(value) else f"{value * scale:,.{places}f}"
