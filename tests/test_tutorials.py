@@ -17,6 +17,10 @@ IN_THE_REPORT = {
 }
 
 
+def values(texts):
+    return [float(text.replace("−", "-")) for text in texts]
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "docs/tutorials").glob("*.md")), ids=lambda path: path.stem)
 def test_it_runs_as_typed(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -31,11 +35,8 @@ def test_it_runs_as_typed(path, tmp_path, monkeypatch):
 
     for quoted in re.split(r"\n(?=\S)", code_in(text, "text").strip()):
         parts = re.split(f"({NUMBER})", " ".join(quoted.split()))
-        found = re.search(f"({NUMBER})".join(map(re.escape, parts[::2])), printed)
-        assert found, quoted
-        shown, said = ([float(one.replace("−", "-")) for one in own] for own in (found.groups(), parts[1::2]))
-        assert shown == pytest.approx(said, abs=0.35), (
-            quoted
-        )  # other versions of the libraries fit a little differently
+        found = re.finditer(f"({NUMBER})".join(map(re.escape, parts[::2])), printed)
+        said = pytest.approx(values(parts[1::2]), abs=0.35)  # other versions of the libraries fit a little differently
+        assert said in [values(one.groups()) for one in found], quoted
     (run,) = (folder.parent for folder in tmp_path.glob("data/*/report"))
     assert [one for one in IN_THE_REPORT[path.stem] if one not in page(run).text] == []

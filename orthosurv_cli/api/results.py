@@ -114,7 +114,7 @@ class Summary(_Shown, summary.Summary):
             "competing_subgroups",
             "subgroup_tests",
         )
-        return self._frame(table, [*tables, "projection", "importance", "curves"])
+        return self._frame(table, [*tables, "projection", "importance", "modifiers", "curves"])
 
     def plot(
         self,

@@ -90,7 +90,8 @@ def test_chromium_shows_every_figure_on_a_phone_and_runs_nothing(awkward, tmp_pa
     (tmp_path / "probe.html").write_text(
         """<iframe src="index.html" width="320" height="600" onload="const page = this.contentDocument, broken = [];
         const texts = page.createTreeWalker(page.body, NodeFilter.SHOW_TEXT), range = page.createRange();
-        while (texts.nextNode()) for (const word of texts.currentNode.data.matchAll(/(?<=^| )[A-Za-z0-9]+(?=[,.]?( |$))/g)) {
+        const words = /(?<=^| )[A-Za-z0-9]+(?=[,.]?( |$))/g;
+        while (texts.nextNode()) for (const word of texts.currentNode.data.matchAll(words)) {
           range.setStart(texts.currentNode, word.index), range.setEnd(texts.currentNode, word.index + word[0].length);
           if (range.getClientRects().length > 1) broken.push(word[0]);
         }
