@@ -79,8 +79,8 @@ def statements(results: TargetResults, words: Words) -> list[Statement]:
             if line.learner != "DR" or "treatment_overlap" not in line.caveats  # the warning about overlap tells why
         ]
         found += [_risks(line, summary, words) for line in summary.risks if line.difference.has_interval]
-        found += [_competing(line, results, words) for line in matching(summary.competing, horizon=results.horizon)]
         found += _unadjusted(summary, results.horizon, words)
+        found += [_competing(line, results, words) for line in matching(summary.competing, horizon=results.horizon)]
     for told in Told.each(results.sensitivity, words, results.horizon)[:1] if results.sensitivity else ():
         # With no finding, there is none to explain away. The page's own section has the figures all the same.
         is_finding = told.is_clear and _survives_multiplicity(summary, results.horizon)

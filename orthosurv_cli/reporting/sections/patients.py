@@ -135,7 +135,9 @@ def _baseline(findings: Findings, description: Description, words: Words) -> Tab
 def _spread_rows(spreads: list[Spread]) -> dict[str, list[str]]:
     places = decimals(min((one.sd for one in spreads if one.sd > 0), default=1) / 2)
     quartiles = [value for one in spreads for value in (one.lower_quartile, one.median, one.upper_quartile)]
-    are_whole = all(math.isnan(value) or value.is_integer() for value in quartiles)
+    own = next(
+        (few for few in range(places) if all(math.isnan(one) or round(one, few) == one for one in quartiles)), places
+    )
 
     def shown(value: float, places: int) -> str:
         comma = "," * (abs(value) >= 10_000)  # a year has none
@@ -143,7 +145,6 @@ def _spread_rows(spreads: list[Spread]) -> dict[str, list[str]]:
             "–" if math.isnan(value) else minus(f"{value:.3g}" if abs(value) >= 1e12 else f"{value:z{comma}.{places}f}")
         )
 
-    own = 0 if are_whole else places
     return {
         "Mean (SD)": [f"{shown(one.mean, places)} ({shown(one.sd, places)})" for one in spreads],
         "Median (IQR)": [
