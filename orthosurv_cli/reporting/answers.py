@@ -137,11 +137,15 @@ def judged_population(evaluation: Evaluation) -> str:
     return population(evaluation.scope.population or "DR", evaluation.target)
 
 
+def _caution(caveats: list[str]) -> str:
+    doubts = [CAVEATS.get(caveat, caveat) for caveat in caveats if caveat != "after_treatment"]
+    return f" Caution: {'; '.join(doubts)}." if doubts else ""
+
+
 def _average(line: Average, results: TargetResults, words: Words) -> Statement:
     target, measure = results.target, words.measure(results.target)
     outcome, among = words.outcome(target.estimand, words.time(line.horizon)), f"Among {line.population}"
-    doubts = [CAVEATS.get(caveat, caveat) for caveat in line.caveats if caveat != "after_treatment"]
-    caution = f" Caution: {'; '.join(doubts)}." if doubts else ""
+    caution = _caution(line.caveats)
     if math.isnan(line.estimate):
         return Statement(f"{among}, {outcome} cannot be estimated.", caution.strip())
     estimate, _, interval = measure.interval(line).partition(" ")
@@ -189,7 +193,9 @@ def _competing(line: Risks, results: TargetResults, words: Words) -> Statement:
     if results.summary and (change.ci_low > 0 or change.ci_high < 0):
         (own,) = matching(results.summary.risks, horizon=line.horizon)
         lead = "The two kinds of event move in opposite directions." * (own.difference.estimate * change.estimate < 0)
-    return Statement(lead, f"T{text[1:]}: a difference of {measure.difference(change)} {measure.unit}.")
+    return Statement(
+        lead, f"T{text[1:]}: a difference of {measure.difference(change)} {measure.unit}.{_caution(line.caveats)}"
+    )
 
 
 def _risks(line: Risks, summary: Summary, words: Words) -> Statement:
@@ -199,6 +205,12 @@ def _risks(line: Risks, summary: Summary, words: Words) -> Statement:
         text += f"; the {'risk ' * (not target.estimand.is_area)}ratio is {risk_words.ratio(line.ratio)}"
     if needed and not needed.through_infinity and _survives_multiplicity(summary, line.horizon):
         text += f", and the number needed to treat is {risk_words.number_needed(needed)}"
+    change, ratio = line.difference, line.ratio
+    if ratio.has_interval and (change.ci_low <= 0 <= change.ci_high) != (ratio.ci_low <= 1 <= ratio.ci_high):
+        text += (
+            ". Of the difference and the ratio, only one has an interval that rules out chance, so the finding is "
+            "borderline"
+        )
     return Statement("", f"{text}.")
 
 

@@ -48,7 +48,7 @@ class Naming:
             event=event if event != competing else None,
             competing=competing if event != competing else None,
             event_column=titles.get(labels.event),
-            treatment=titles.get(labels.treatment),
+            treatment=None if are_named else titles.get(labels.treatment),
             time=titles.get(labels.time),
             arms=dict(enumerate(labels.arm_labels)) if are_named else {},
         )

@@ -78,7 +78,9 @@ class Told:
             f"The E-value is {line.e_value:.2f}: to explain away the risk ratio of {line.risk_ratio:.2f}, a confounder "
             f"would need a risk ratio that large with both treatment and {self.event}"
         )
-        return f"{text} ({line.e_value_ci:.2f} to make it inconclusive)." if line.e_value_ci > 1 else f"{text}."
+        if line.e_value_ci > 1:
+            return f"{text} ({line.e_value_ci:.2f} to make it inconclusive)."
+        return f"{text}. For its interval, which includes a ratio of 1, the E-value is 1."
 
     def of_censoring(self) -> str:
         if not (lines := [line for line in self.censoring if line.censored]):
@@ -140,7 +142,7 @@ def bounds_table(told: Told) -> tuple[list[str], list[list[str]]]:
         return [" to ".join(map(told.measure.number, pair)) for pair in ends]
 
     rows = [
-        ["supposed", *[f"{100 * line.strength:.3g}%"] * 2, *cells(line)]
+        ["hypothetical", *[f"{100 * line.strength:.3g}%"] * 2, *cells(line)]
         for line in told.confounding.bounds
         if line.strength
     ]

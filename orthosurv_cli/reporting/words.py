@@ -20,6 +20,13 @@ from orthosurv_cli.scores.target import Target
 
 Line = TypeVar("Line")
 _RANGE = re.compile(r"([<>≤≥]?)[=(\[ ]*(-?\d+(?:\.\d+)?(?:e[+-]\d+)?)(?![\d.]*,\d)")
+_CAUTIONS = {
+    "dominated": "one patient dominates",
+    "past_follow_up": "nobody left at risk",
+    "floored": "many chances near zero",
+    "after_treatment": "a covariate may come after treatment",
+    "few_early": "few at risk early on",
+}
 _DEATH = re.compile(r"(all[- ]cause )?(death|mortality)( (from|of) any cause)?", re.IGNORECASE)
 
 
@@ -97,7 +104,8 @@ class Words:
             return ""
         own, competing = labels.event_values, labels.competing_values or []
         values = " or ".join(own if cause == EVENT else competing if cause else own + competing)
-        return f"{self.naming.event_column or labels.event}{' = ' if values else ''}{values}"
+        joint = ": " if " = " in values else " = " if values else ""
+        return f"{self.naming.event_column or labels.event}{joint}{values}"
 
     def event(self, cause: int | None = EVENT) -> str:
         """With its codes, unless it has a name."""
@@ -292,7 +300,10 @@ def listed(items: list[str], most: int = 12) -> str:
 
 
 def cautions(caveats: list[str]) -> str:
-    return ", ".join("poor " * caveat.endswith("_overlap") + caveat for caveat in caveats).replace("_", " ")
+    """In short, for a table."""
+    return ", ".join(
+        _CAUTIONS.get(one) or "poor " * one.endswith("_overlap") + one.replace("_", " ") for one in caveats
+    )
 
 
 def noun_of_rows(clusters: int | None) -> str:

@@ -4,7 +4,8 @@ from orthosurv_cli.base.thresholds import FEW_AT_RISK, FEW_CLUSTERS, FEW_EVENTS,
 
 NO_INTERVAL = {
     "empty_arm": "an arm has no patients, so there is no estimate",
-    "past_follow_up": "nobody in an arm was followed that long, so the estimate is extrapolation and has no interval",
+    "past_follow_up": "nobody in an arm was still at risk by then, so the estimate is extrapolation and has no "
+    "interval",
     "no_events": "no event has happened by then, so there is no interval",
     "collapsed_weights": "the weights have collapsed onto a few patients, so there is no interval",
     "no_spread": "the scores do not vary between independent patients or clusters, so there is no interval",

@@ -13,7 +13,7 @@ from orthosurv_cli.scores.target import Target
 Advice = Literal["treat", "do not treat", "no advice"]
 NO_ADVICE: Advice = "no advice"
 REASONS = {
-    "no_support": "the data hold too few such patients in one of the arms",
+    "no_support": "too few such patients were in one of the arms, or were followed that long",
     "no_evidence": "the data do not show whether treatment helps",
     "few_events": "there are too few events or clusters to trust the interval",
     "competing_event": "fewer events of one kind may be offset by more of the other",

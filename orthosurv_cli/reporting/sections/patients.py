@@ -124,6 +124,8 @@ def _baseline(findings: Findings, description: Description, words: Words) -> Tab
     if learner := description.weighting:
         who = population(learner, Target.of(design=data.design))
         notes.append(f"After weighting is with {weights_of(learner)}, which describe {who}.")
+    if data.is_randomized and findings.nuisance:
+        notes.append("In a trial the weights change little; the model of the event adjusts for what remains.")
     if findings.cohort.weight is not None:
         notes.append("All but the counts have the sampling weights.")
     sizes = [f"{words.value(arm)} (n = {description.follow_up[arm].counts.rows:,})" for arm in arms]

@@ -19,7 +19,7 @@ def support(diagnosis: Diagnosis, shown_horizon: float, words: Words) -> Iterato
         "An effect can be learnt only for patients who could have been in either arm, and who could have been "
         f"followed, event-free, to the horizon. {verdict}. The data support {supported}: "
         f"{words.with_arm_names(diagnosis.last_supported_reason)}. Each patient's effect is best fitted for "
-        f"{best.population} ({best.learner}): {best.reason}."
+        f"{best.population} ({best.learner})."
     )
     target = diagnosis.target
     prefix = "arm{}-vs-arm{}-".format(*target.pair) * (target.pair != (1, 0) or target.design.has_several_arms)

@@ -112,6 +112,10 @@ def _risk_table(result: Summary, risks: list[Risks]) -> str:
     title = f"{what}, among {cell(first.population)}, with 95% intervals"
     if result.target.arm is not None and result.headline.weighting not in ("DR", *OF_TREATMENT_ALONE):
         title += "\nCompare the arms here: the population of the average above differs from arm to arm."
+    if risks is result.competing and (
+        doubts := cautions(list(dict.fromkeys(name for line in risks for name in line.caveats)))
+    ):
+        title += f"\nCaution: {doubts}."
     if len(risks) == 1:
         rows = zip(risk_words.header(first), risk_words.cells(first), strict=True)
         return f"{title}\n{table(['horizon', cell(first.horizon) + ' '], rows)}"
