@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -30,33 +31,54 @@ def describe(
     summaries: Sequence[Summary],
     threads: int | None = 1,
 ) -> Description:
-    """The weights are those of the first summary's population, or the nearest that depend on treatment alone."""
-    weighting, balancing, threads = None, None, threads or available_cores()
-    if nuisances and data.covariates:
-        propensity = nuisances.propensity()
-        weighting = headline_learner("DR", propensity[None], cohort.unit_weight, Target.of(design=data.design))
-        weighting = summaries[0].leading_curves[0].learner.replace(OVERLAP, "T") if summaries else weighting
-        f = named_weighting(weighting, arm_count=cohort.arm_count).evaluate(propensity[None])[0]
-        balancing = f / np.maximum(at_own_arm(propensity, cohort.treatment), np.maximum(DEFAULT_CLIP * f, TINY))
+    """Table 1 has the weights of the first summary's population, or the nearest that depend on treatment alone."""
+    threads, propensity = (
+        threads or available_cores(),
+        nuisances.propensity() if nuisances and data.covariates else None,
+    )
     horizons = nuisances.description.horizons if nuisances else ()
     snapped = replace(cohort, time=snap(cohort.time, horizons)) if horizons else cohort
 
-    def compared(target: Target) -> Comparison:
-        pair, cause = target.pair, target.estimand.cause
-        is_confounded = balancing is not None and not data.is_randomized
+    @cache
+    def balancing(learner: str | None) -> np.ndarray | None:
+        if propensity is None or learner is None:
+            return None
+        f = named_weighting(learner, arm_count=cohort.arm_count).evaluate(propensity[None])[0]
+        return np.asarray(f / np.maximum(at_own_arm(propensity, cohort.treatment), np.maximum(DEFAULT_CLIP * f, TINY)))
+
+    def compared(target: Target, summary: Summary) -> Comparison:
+        pair, cause, population = target.pair, target.estimand.cause, summary.population_of_risks
+        is_weighted = propensity is not None and not data.is_randomized
+        learner = _nearest(summary) if is_weighted and summary.leading_curves[0].population == population else None
         return Comparison(
             estimand=target.estimand.name,
             pair=pair,
+            population=population,
+            weighting=learner,
             risks=list(unadjusted_risks(snapped, target, horizons)),
             hazard_ratio=hazard_ratio(cohort, pair, cause),
-            weighted_hazard_ratio=hazard_ratio(cohort, pair, cause, balancing) if is_confounded else None,
+            weighted_hazard_ratio=hazard_ratio(cohort, pair, cause, balancing(learner)) if learner else None,
         )
 
-    targets = [summary.target.whole for summary in summaries]
-    targets += [replace(one.target.whole, estimand=one.target.estimand.rival) for one in summaries if one.competing]
+    wanted = {
+        (target, summary.population_of_risks): (target, summary)
+        for summary in summaries
+        for estimand in [summary.target.estimand, *[summary.target.estimand.rival] * bool(summary.competing)]
+        for target in [replace(summary.target.whole, estimand=estimand)]
+    }
+    weighting = None
+    if propensity is not None:
+        usual = Target.of(design=data.design)
+        weighting = (
+            _nearest(summaries[0]) if summaries else headline_learner("DR", propensity[None], cohort.unit_weight, usual)
+        )
     return Description(
         weighting=weighting,
-        baseline=baseline(cohort, balancing, threads),
+        baseline=baseline(cohort, balancing(weighting), threads),
         follow_up=list(in_threads(lambda arm: follow_up(cohort, arm), [*range(cohort.arm_count), None], threads)),
-        comparisons=list(in_threads(compared, dict.fromkeys(targets), threads)),
+        comparisons=list(in_threads(lambda one: compared(*one), wanted.values(), threads)),
     )
+
+
+def _nearest(summary: Summary) -> str:
+    return summary.leading_curves[0].learner.replace(OVERLAP, "T")

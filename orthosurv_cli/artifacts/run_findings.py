@@ -162,13 +162,9 @@ class RunFindings:
             yield self._gap("diagnostics", target), True
         if is_cross_fitted and not results.summary:
             yield self._gap("summary", target, results.second_stages), False
-        elif (
-            (summary := results.summary)
-            and not summary.modifiers
-            and matching(summary.importance, horizon=summary.headline.horizon)
-        ):
+        elif (summary := results.summary) and (lacking := _lacking_in(summary)):
             again = origins_of(self.current["summary"])[target.name]["command"]
-            yield Gap("The figure of who benefits", "summarized by an earlier release", self._run.command(again)), False
+            yield Gap(lacking, "summarized by an earlier release", self._run.command(again)), False
         prefixes = [effect_name(part, "") for _, part in target.against_control]
         if not all(any(name.startswith(prefix) for name in (*self.current, *self._outdated)) for prefix in prefixes):
             asked = [line.learner for line in results.summary.average] if results.summary else []
@@ -193,6 +189,13 @@ class RunFindings:
             if target in targets_of(self._data, **asked):
                 return outdated
         return replace(outdated, command=command)
+
+
+def _lacking_in(summary: Summary) -> str | None:
+    if not summary.risks:
+        return "The main table and the figure of who benefits"
+    has_ranking = matching(summary.importance, horizon=summary.headline.horizon)
+    return "The figure of who benefits" if has_ranking and not summary.modifiers else None
 
 
 def _naming(learners: Iterable[str]) -> dict[str, list[str]]:

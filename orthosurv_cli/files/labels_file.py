@@ -19,6 +19,8 @@ def read_labels(labels: str | PathLike[str] | Mapping[str, Any] | None, data: Da
         return Naming.of_file(data)
     if isinstance(labels, Mapping):
         return with_labels(data, labels, option("labels"))
+    if not isinstance(labels, str | PathLike):
+        raise InputError(f"{option('labels')} is a {type(labels).__name__}. Give a dict, or the path of a YAML file.")
     if not (path := Path(labels)).exists():
         raise InputError(
             f"There is no file {path}. Check the path, or create it with these lines and put your own words after "

@@ -1,6 +1,5 @@
 """What a result is about, in words: the quantity, and the population that a learner's weights describe."""
 
-from orthosurv_cli.base.phrases import number
 from orthosurv_cli.scores.target import AMONG_ARM, CUSTOM_PREFIX, OVERLAP, Target
 
 
@@ -18,7 +17,7 @@ def population(learner: str, target: Target) -> str:
     """`learner` is resolved: never `auto`."""
     design = target.design
     studied = ["entered the study"] * design.has_entry
-    studied += [f"were event-free at {number(design.landmark)}"] * bool(design.landmark)
+    studied += ["were event-free at the landmark"] * bool(design.landmark)
     who, words = f"who {' and '.join(studied)}", _weighted(learner, target)
     return words if not studied else f"{words} {who}" if learner == "DR" else f"{words}, of those {who}"
 

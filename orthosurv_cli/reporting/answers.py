@@ -1,9 +1,10 @@
 """The top of the page: the question, and the answer in plain words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from orthosurv_cli.base.phrases import number
 from orthosurv_cli.inference.populations import population
 from orthosurv_cli.reporting import risk_words
 from orthosurv_cli.reporting.blocks import Statement
@@ -40,7 +41,7 @@ def in_brief(findings: Findings, targets: Sequence[TargetResults], words: Words)
     return [
         f"{question(targets, words)} ({patients})",
         *(f"{statement.lead} {statement.detail}".strip() for statement in found),
-        assumptions(findings),
+        assumptions(findings, words),
     ]
 
 
@@ -98,11 +99,11 @@ def _survives_multiplicity(summary: Summary | None, horizon: float) -> bool:
     return not any(line.simultaneous and line.simultaneous.ci_low <= 0 <= line.simultaneous.ci_high for line in lines)
 
 
-def assumptions(findings: Findings) -> str:
-    return " ".join([_causal_assumptions(findings), *of_design(findings.data.design)])
+def assumptions(findings: Findings, words: Words) -> str:
+    return " ".join([_causal_assumptions(findings), *of_design(findings.data.design, words.time)])
 
 
-def of_design(design: Design) -> list[str]:
+def of_design(design: Design, time: Callable[[float], str] = number) -> list[str]:
     """What delayed entry and a landmark add."""
     entry = (
         "With delayed entry, averages are over the patients who lived to enter, who may be healthier than all who "
@@ -110,8 +111,8 @@ def of_design(design: Design) -> list[str]:
         "about the risk."
     )
     landmark = (
-        "The landmark compares each arm's own survivors, which is causal only if treatment does not change who "
-        "survives to it, or the covariates explain who does."
+        f"The landmark, at {time(design.landmark)}, compares each arm's own survivors, which is causal only if "
+        f"treatment does not change who survives to it, or the covariates explain who does."
     )
     return [entry] * design.has_entry + [landmark] * bool(design.landmark)
 

@@ -11,6 +11,7 @@ from orthosurv_cli.cohort.names import unit_in_name
 from orthosurv_cli.results.data import DataDescription
 
 _YEAR = 365.25
+_NEARLY_WHOLE = 0.0035  # 365 days are meant as a year, and 182 as six months
 _DAYS = {
     "seconds": 1 / 86_400,
     "minutes": 1 / 1440,
@@ -57,7 +58,8 @@ class Clock:
         return cls(axis, known, _DAYS[known] / _DAYS[axis])
 
     def number(self, time: float) -> str:
-        """A converted time has three digits, so that 1,825 days are 5 years."""
+        """A converted time has three digits."""
         if self.scale == 1:
             return f"{time:,.12g}"
-        return f"{time * self.scale:,.0f}" if time * self.scale >= 100 else f"{time * self.scale:,.3g}"
+        shown = time * self.scale
+        return f"{shown:,.0f}" if shown >= 100 or abs(shown - round(shown)) < _NEARLY_WHOLE * shown else f"{shown:.3g}"

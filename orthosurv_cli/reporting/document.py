@@ -40,6 +40,8 @@ def write_up(
         )
         opening, body, appendix = ([section for section in own if section.blocks] for own in parts)
         document = Document(title or _title(findings, words), " · ".join(byline), opening, body, appendix)
+        for blocks in (document.pictures, document.tables):
+            assert len({block.name for block in blocks}) == len(blocks), "each has a file of its own"
         drawn = drawing.files_of_each([picture.figure for picture in document.pictures], suffixes, threads)
         return replace(
             document, drawings={one.name: files for one, files in zip(document.pictures, drawn, strict=True)}
@@ -54,7 +56,7 @@ def _opening(findings: Findings, words: Words, warnings: list[str], others: int)
     yield Section("question", "The question", [answers.question(findings.targets, words)])
     none = "There is none yet: this run has no current estimate. The commands below make one."
     said = _for_each(findings, words, answer)
-    yield Section("answer", "The answer", [*said, Aside(answers.assumptions(findings))] if said else [none])
+    yield Section("answer", "The answer", [*said, Aside(answers.assumptions(findings, words))] if said else [none])
     listed: Block = Items("warnings", list(map(Item, warnings))) if warnings else "None that bears on the answer."
     more = [Aside(f"The appendix has {counted(others, 'further note')}.")] * bool(others)
     yield Section("warnings", "Warnings", [listed, *more])

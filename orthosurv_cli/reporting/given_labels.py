@@ -13,10 +13,12 @@ from orthosurv_cli.base.phrases import number, quoted, quoted_list
 from orthosurv_cli.reporting.naming import Name, Naming
 from orthosurv_cli.results.data import Covariate, DataDescription
 
-_KEYS = ("outcome", "event", "competing", "treatment", "arms", "time", "covariates")
+_KEYS = ("outcome", "event", "survival", "competing", "treatment", "arms", "time", "covariates")
+_MOST_IN_EXAMPLE = 30
 _LONGEST = 200  # characters; a label has to fit a table's cell
 # An endpoint that is named for staying free of the event. "The risk of overall survival" would reverse the meaning.
-_SURVIVAL = re.compile(r"(?i:\bsurvival\b|\bfree(dom)?\b|\balive\b)|\b(OS|[A-Z]{1,3}FS|[CD]SS)\b")
+_SURVIVAL = re.compile(r"(.*\bsurvival|.*-free|freedom from .*|os|[a-z]{1,3}fs|[cd]ss)( \(\w+\))?", re.IGNORECASE)
+_EITHER = re.compile(r"\b(surviv\w*|free(dom)?|alive|os|pfs|dfs)\b", re.IGNORECASE)  # such as "discharge alive"
 _TIME_TO = re.compile(r"^time (to|until) ", re.IGNORECASE)
 
 
@@ -31,12 +33,21 @@ def example(data: DataDescription) -> str:
     def typed(text: str) -> str:
         return text if re.fullmatch(r"\w[\w.+-]*", text) else json.dumps(text, ensure_ascii=False)
 
-    naming, lines = Naming.of_file(data), []
+    naming = Naming.of_file(data)
+    lines = ["# The outcome and the arms go into sentences, so write them in lower case."]
     lines += [f"outcome: {naming.event or 'the event'}"]
     lines += [f"competing: {naming.competing or 'the competing event'}"] * data.design.has_competing
     lines += ["arms:", *(f"  {typed(code)}: {typed(code)}" for code in _arm_codes(data))]
-    lines += ["covariates:"] * bool(data.covariates)
-    lines += [f"  {typed(name)}: {typed(own.label)}" for name, own in list(naming.covariates.items())[:30]]
+    lines += [
+        "time: {label: Time, unit: }  # the unit of the data, such as days",
+        *["covariates:"] * bool(data.covariates),
+    ]
+    for covariate in data.covariates[:_MOST_IN_EXAMPLE]:
+        own, ends = naming.covariates[covariate.name], data.ranges.get(covariate.name)
+        levels = covariate.levels[:_MOST_IN_EXAMPLE] or (map(number, ends) if ends in ([0, 1], [1, 2]) else ())
+        pairs = ", ".join(f"{typed(level)}: {typed(level)}" for level in levels)
+        more = f"levels: {{{pairs}}}" if pairs else f"unit: {own.unit or ''}"
+        lines.append(f"  {typed(covariate.name)}: {{label: {typed(own.label)}, {more}}}")
     return "\n".join(lines)
 
 
@@ -56,13 +67,17 @@ class _Reader:
                 "Indent it under 'covariates:'." if key in self.own.covariates else f"The keys are {', '.join(_KEYS)}."
             )
             raise InputError(f"{self.source} has the unknown key {quoted(key)}. {hint}")
-        outcome, event, competing, treatment = (
-            self._text(parts.get(key, ""), key) for key in ("outcome", "event", "competing", "treatment")
-        )
-        survival = outcome if _SURVIVAL.search(outcome) else None
-        event = event or ("" if survival else _TIME_TO.sub("", outcome))
+        outcome, event, survival, competing, treatment = (self._text(parts.get(key, ""), key) for key in _KEYS[:5])
+        if _SURVIVAL.fullmatch(outcome) and not _TIME_TO.match(outcome):
+            survival = survival or outcome
+        elif _EITHER.search(outcome) and not (_TIME_TO.match(outcome) or event):
+            raise self._fault(
+                f"the outcome {quoted(outcome)} could name the event, or staying free of it",
+                "Write 'event:' for the first, or 'survival:' for the second, in place of 'outcome:'.",
+            )
+        event = event or ("" if survival == outcome else _TIME_TO.sub("", outcome))
         for key, text in (("event", event), ("competing", competing)):
-            if _SURVIVAL.search(text):
+            if _SURVIVAL.fullmatch(text):
                 raise self._fault(
                     f"{key} is {quoted(text)}", "Name what happens, such as death: it follows 'the risk of'."
                 )
@@ -76,7 +91,7 @@ class _Reader:
         naming = replace(
             self.own,
             event=event or self.own.event,
-            survival=survival,
+            survival=survival or None,
             competing=competing or self.own.competing,
             treatment=treatment or self.own.treatment,
             time=time.label or self.own.time,
@@ -155,7 +170,7 @@ class _Reader:
             )
         if len(text := " ".join(str("" if given is None else given).split())) > _LONGEST:
             raise self._fault(f"{place} has a label of {len(text):,} characters", f"Shorten it to {_LONGEST}.")
-        return text
+        return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: repr(found[0])[1:-1], text)
 
     def _refuse_alike(self, labels: Iterable[str], what: str) -> None:
         for label, uses in Counter(labels).items():

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from orthosurv_cli.results.estimates import Interval
 
 UNKNOWN = "-"
+_ROUNDING = 1e-12
 
 
 def decimals(precision: float) -> int:
@@ -29,7 +30,7 @@ def with_interval(line: Interval, scale: float = 1.0, *, sign: bool = True, plac
     if not line.has_interval:
         return (
             "0"
-            if line.estimate == 0
+            if abs(line.estimate) < _ROUNDING
             else f"{line.estimate * scale:{'+' * sign}{'.3g' if places is None else f'z,.{places}f'}} (no interval)"
         )
     places = common_places([line], scale) if places is None else places

@@ -198,7 +198,10 @@ def _widths(table: Table) -> list[float]:
     least, wanted = [], []
     for index in table.filled_columns:
         cells = [row[index] for row in table.rows if len(row) > 1]
-        least.append(4 + max(len(word) for text in (table.header[index], *cells) for word in [*text.split(), ""]))
-        wanted.append(max(least[-1], 3 + min(max(map(len, cells)), 24 if table.is_numeric(index) else 44)))
+        indent = 3 * (index == 0 and any(isinstance(row, Nested) for row in table.rows))
+        least.append(
+            4 + indent + max(len(word) for text in (table.header[index], *cells) for word in [*text.split(), ""])
+        )
+        wanted.append(max(least[-1], 3 + indent + min(max(map(len, cells)), 24 if index else 40)))
     spare = min(max(_CHARACTERS_ACROSS - sum(least), 0) / max(sum(wanted) - sum(least), 1), 1)
     return [low + spare * (high - low) for low, high in zip(least, wanted, strict=True)]

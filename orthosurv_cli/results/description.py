@@ -8,6 +8,7 @@ from orthosurv_cli.results.estimates import Interval
 from orthosurv_cli.results.overview import Counts
 from orthosurv_cli.results.records import Record
 from orthosurv_cli.results.summary import Risks
+from orthosurv_cli.scores.target import Target
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +65,8 @@ class Comparison(Record):
 
     estimand: str
     pair: tuple[int, int]
+    population: str  # of the adjusted results that it stands beside
+    weighting: str | None  # the learner whose weights describe that population, if treatment alone decides it
     risks: list[Risks]  # unadjusted, at each horizon
     hazard_ratio: Interval
     weighted_hazard_ratio: Interval | None
@@ -71,7 +74,11 @@ class Comparison(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Description(Record):
-    weighting: str | None  # the learner whose weights are meant by `after` and `weighted`
+    weighting: str | None  # the learner whose weights are meant by `after`
     baseline: list[Characteristic]
     follow_up: list[ArmFollowUp]
     comparisons: list[Comparison]
+
+    def beside(self, target: Target, population: str) -> Comparison:
+        key = (target.estimand.name, target.pair, population)
+        return next(one for one in self.comparisons if (one.estimand, one.pair, one.population) == key)

@@ -216,6 +216,10 @@ class Summary(Record):
         return [line for line in self.average + self.other_averages if line.learner == self.headline.learner]
 
     @property
+    def population_of_risks(self) -> str:
+        return (self.risks or self.headlines)[0].population
+
+    @property
     def leading_averages(self) -> list[Average]:
         """Those, and then any others that were asked for."""
         return self.headlines + [line for line in self.average if line.weighting != self.headline.weighting]

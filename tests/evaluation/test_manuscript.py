@@ -13,9 +13,14 @@ from commands import refuse
 from report_files import page, skip_drawing, table
 from small_runs import Run, trial
 
-FORMULA, MARKUP, FIELD = "=HYPERLINK(A1)", "</w:t><script>x</script> &amp;", "@SUM(1) {PAGE} \x07"
+from orthosurv_cli.artifacts.cohort_files import read_description
+from orthosurv_cli.artifacts.run_directory import RunDirectory
+from orthosurv_cli.files.labels_file import read_labels
+
+FORMULA, MARKUP, FIELD = "=HYPERLINK(A1)", "</w:t><script>x</script> &amp;", "@SUM(1) {PAGE}"
 LABELS = {
     "outcome": "relapse",
+    "treatment": "\x07\ud800",
     "arms": {"high": FORMULA, "none": MARKUP},
     "time": {"label": "Time since surgery", "unit": "years"},
     "covariates": {"age": {"label": FIELD, "unit": "sd"}, "size": {"levels": {">50": "+1+1"}}},
@@ -143,6 +148,7 @@ def test_the_time_axis_converts_times_and_mean_times_but_no_risk(run):
         ("arms: [a, b, c]", (), "arms holds"),
         ("covariates: {age: {label: Age, in years}}", (), "comma in quotes"),
         ("event: overall survival", (), "follows 'the risk of'"),
+        ("outcome: free flap failure", (), "Write 'event:'"),
         ("time: {unit: days}", ("--time-unit", "years"), "both years and days"),
         ("", ("--time-axis", "years"), "needs the unit"),
         ("time: {unit: cycles}", ("--time-axis", "years"), "'cycles'"),
@@ -198,3 +204,29 @@ def test_the_methods_tell_only_what_was_run(run):
     assert "E-value" in text and "VanderWeele" in references and "orthosurv sensitivity" in references
     cited = list(dict.fromkeys(map(int, re.findall(r"\[(\d+)\]", text))))
     assert cited == list(range(1, len(re.findall(r"\b(?:19|20)\d\d[;.] ?(?:\d+[(:]|[A-Z])", references)) + 1))
+
+
+@pytest.mark.parametrize(
+    ("given", "event", "survival"),
+    [
+        ({"outcome": "Time to discharge alive"}, "discharge alive", None),
+        ({"event": "free flap failure"}, "free flap failure", None),
+        ({"outcome": "pfs"}, None, "pfs"),
+        ({"outcome": "Overall survival (OS)", "event": "death"}, "death", "Overall survival (OS)"),
+    ],
+)
+def test_an_outcome_is_told_from_staying_free_of_it(fitted, given, event, survival):
+    naming = read_labels(given, read_description(RunDirectory(fitted.root).open("data")))
+    assert (naming.event, naming.survival) == (event, survival)
+
+
+def test_each_population_has_its_own_hazard_ratio_and_each_target_its_own_curves(run):
+    for flags in (("--learner", "ATT", "--estimand", "rmst"), ("--arm", "low"), ("--arm", "high")):
+        run("summarize", *flags)
+    run("summarize", "--learner", "C", "--contrast", "high", "low")
+    written = run("report")
+    found = {(one["weighting"], *one["pair"]): one for one in written["description"]["comparisons"]}
+    assert found["ATT", 1, 0]["weighted_hazard_ratio"] != found["DR", 1, 0]["weighted_hazard_ratio"]
+    assert found["ATT", 1, 0]["hazard_ratio"] == found["DR", 1, 0]["hazard_ratio"]
+    assert found[None, 2, 1]["weighted_hazard_ratio"] is None
+    assert sum(name.endswith("curves.png") for name in written["figures"]) == 5

@@ -176,7 +176,11 @@ def _time_axis(axes: Axes, end: float, cohort: Cohort, words: Words, arms: Seque
     ticks = MaxNLocator(5, steps=steps).tick_values(start, start + span)
     last = start + span * (1 + _ROUNDING * (scale != 1))
     ticks = [tick for tick in ticks if start <= tick <= last]
-    axes.set(xticks=ticks, xlabel=label(words.time_axis, 50), xlim=start + np.array([-0.04, 1.03]) * span)
+    names = [f"{tick:,.12g}" for tick in ticks]
+    if start + span - max(ticks, default=start) > span / 9:  # where there is room, the end has its numbers at risk too
+        ticks, names = [*ticks, start + span], [*names, words.clock.number(float(f"{end:.4g}"))]
+    axes.set_xticks(ticks, names)
+    axes.set(xlabel=label(words.time_axis, 50), xlim=start + np.array([-0.04, 1.03]) * span)
     below: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7.5, "annotation_clip": False}
     if is_first:
         axes.annotate("At risk", (0, 0), (-12, -32), "axes fraction", ha="right", **below)

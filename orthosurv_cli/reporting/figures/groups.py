@@ -117,7 +117,7 @@ def draw_forest(axes: Axes, summary: Summary, overall: Average, words: Words) ->
         drawing.reference_line(axes, 0, is_vertical=True)
     if np.isfinite(overall.estimate):
         drawing.reference_line(axes, overall.estimate * measure.scale, is_vertical=True, dashes=":")
-    axes.set(xlabel=label(measure.axis, 60), ylim=(len(rows) - 0.4, -0.7))
+    axes.set(xlabel=fill(label(measure.axis, 120), 56), ylim=(len(rows) - 0.4, -0.7))
     axes.set_xlim(_trimmed(axes.get_xlim(), lines, dependable, measure))
     axes.spines["left"].set_visible(False)
     axes.tick_params(left=False)

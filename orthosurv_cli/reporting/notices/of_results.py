@@ -64,9 +64,8 @@ def _unreliable(notice: Notice) -> str:
     doubts: dict[str, list[str]] = {}
     name = notice.facts.get("covariate")
     for one in notice.facts["found"]:
-        place = (
-            f"In {listed([level(name, own) if name else repr(own) for own in one['names']], 3)} {when(one['horizons'])}"
-        )
+        names = listed([level(name, own) if name else repr(own) for own in one["names"]], 3)
+        place = f"{'Where it is' if name else 'In'} {names}, {when(one['horizons'])}"
         place += f", among {whom(one['learner'])}" if one["learner"] else ""
         doubts.setdefault(place, []).append(CAVEATS[one["caveat"]])
     parts = f"subgroups of {covariate(name)}" if name else "terms of the projection"

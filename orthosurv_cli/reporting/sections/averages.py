@@ -3,18 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from orthosurv_cli.base.phrases import counted
 from orthosurv_cli.inference.overlap.chances import kinds_of
 from orthosurv_cli.reporting import risk_words
 from orthosurv_cli.reporting.blocks import Block, Heading, Picture, Table
 from orthosurv_cli.reporting.figures import effects
-from orthosurv_cli.reporting.findings import Findings, matching
+from orthosurv_cli.reporting.findings import Findings
 from orthosurv_cli.reporting.sections.main_table import MainTable
 from orthosurv_cli.reporting.words import Words, capital, cautions, minus
 from orthosurv_cli.results.description import Description
 from orthosurv_cli.results.summary import Summary
 from orthosurv_cli.scores.target import Target
-
-_BANDS = "Bands are simultaneous: with 95% confidence each holds its whole curve."
 
 
 def averages(findings: Findings, description: Description, words: Words) -> Iterator[Block]:
@@ -31,17 +30,20 @@ def averages(findings: Findings, description: Description, words: Words) -> Iter
         shown.add(what)
         return is_first
 
-    for at, ((_, weighting, horizon), summaries) in enumerate(alike.items()):
+    for at, ((*_, horizon), summaries) in enumerate(alike.items()):
         first, pairs = summaries[0], tuple(summary.target.pair for summary in summaries)
         target, prefix = first.target, f"{first.target.name}-" * bool(at)
         if len(alike) > 1:
             yield Heading(words.title(target) if len(summaries) == 1 else f"Effect on {words.name(target.estimand)}")
-        if all(summary.risks for summary in summaries) and is_new(target.estimand, weighting, pairs):
-            yield MainTable(summaries, horizon, description, words).table(f"{prefix}main")
-            if first.competing:
-                yield MainTable(summaries, horizon, description, words, of_competing=True).table(f"{prefix}competing")
-        if is_new(target.estimand.curve, pairs, "curves"):
-            yield _curves(summaries, findings, words)
+        for name, estimand in (("main", target.estimand), ("competing", target.estimand.rival)):
+            has_lines = all(one.competing if name == "competing" else one.risks for one in summaries)
+            if has_lines and is_new(estimand, first.population_of_risks, pairs, horizon):
+                yield MainTable(summaries, horizon, description, words, of_competing=name == "competing").table(
+                    prefix + name
+                )
+        if is_new(target.estimand.curve, first.leading_curves[0].learner, pairs):
+            is_usual = not (at or target.estimand.cause)
+            yield _curves(f"{target.name}-" * (not is_usual) + "curves", summaries, findings, words)
         for summary in summaries:
             if _needs_averages(summary):
                 yield _each_average(summary, description, words)
@@ -70,7 +72,7 @@ def _each_average(summary: Summary, description: Description, words: Words) -> T
     target, measure = summary.target, words.measure(summary.target)
     raw = {line.horizon: measure.number(line.estimate) for line in summary.unadjusted}
     if measure.is_effect:
-        (classical,) = matching(description.comparisons, estimand=target.estimand.name, pair=target.pair)
+        classical = description.beside(target, summary.population_of_risks)
         raw = {line.horizon: measure.interval(risk_words.effect_of(line, target.estimand)) for line in classical.risks}
     rows = [
         [
@@ -84,7 +86,7 @@ def _each_average(summary: Summary, description: Description, words: Words) -> T
         for line in summary.leading_averages
     ]
     header = ["Population", "Horizon", "Adjusted (95% CI)", "Allowing for all comparisons", "Unadjusted", "Cautions"]
-    caption = f"{measure.axis}{f', {words.against(target)}' * measure.is_effect}."
+    caption = f"{measure.axis}, {words.against(target) if target.arm is None else f'under {words.value(target.arm)}'}."
     return Table(
         f"{target.name}-averages", caption, header, rows, slice(1, 5), "Unadjusted is for the arms as they were."
     )
@@ -105,11 +107,10 @@ def _each_risk(summary: Summary, words: Words) -> Iterator[Table]:
             )
 
 
-def _curves(summaries: list[Summary], findings: Findings, words: Words) -> Picture:
+def _curves(name: str, summaries: list[Summary], findings: Findings, words: Words) -> Picture:
     target = summaries[0].target
-    is_usual = not target.estimand.cause and not target.names_its_arms
     return Picture(
-        "curves" if is_usual else f"{target.name if len(summaries) == 1 else target.estimand.name}-curves",
+        name,
         f"Adjusted {words.name(target.estimand.curve)}",
         "Solid lines show what would happen if the whole population were in that arm, and dashed lines what "
         f"happened in the arms as they were. {_bands(summaries[0], words)}",
@@ -130,7 +131,10 @@ def _over_time(summary: Summary, words: Words) -> Picture:
 
 
 def _bands(summary: Summary, words: Words) -> str:
-    if not (thin := summary.leading_curves[0].low_censoring_overlap_from):
-        return _BANDS
-    kind = kinds_of(summary.target)[1]
-    return f"{_BANDS} From {words.time(thin)} on, {kind} overlap is poor and they are in part extrapolated."
+    curves = summary.leading_curves[0]
+    text = f"Estimates are at {counted(len(curves.times), 'time')}, joined by lines. " * (not curves.is_discrete)
+    text += "Bands begin once there are enough events, and each holds all of its curve from there with 95% confidence."
+    if thin := curves.low_censoring_overlap_from:
+        kind = kinds_of(summary.target)[1]
+        text += f" From {words.time(thin)} on, {kind} overlap is poor and they are in part extrapolated."
+    return text

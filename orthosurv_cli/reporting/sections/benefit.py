@@ -155,7 +155,7 @@ class Benefit(OfTarget):
                     [
                         words.covariate(own.covariate),
                         words.level(own.covariate, own.group),
-                        *map(measure.interval, (own, rival)),
+                        *(measure.interval(one, overall) for one in (own, rival)),
                     ]
                     for own, rival in zip(lines, rivals, strict=False)
                 ],

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from orthosurv_cli.reporting import risk_words
 from orthosurv_cli.reporting.blocks import Nested, Table
@@ -28,14 +29,14 @@ class MainTable:
         *,
         of_competing: bool = False,
     ) -> None:
-        self._summaries, self._horizon, self._words, self._description = summaries, horizon, words, description
+        self._summaries, self._horizon, self._words = summaries, horizon, words
         target = summaries[0].target
         self._estimand, self._of_competing = target.estimand.rival if of_competing else target.estimand, of_competing
         self._adjusted = [
             matching(one.competing if of_competing else one.risks, horizon=horizon)[0] for one in summaries
         ]
         self._classical = [
-            matching(description.comparisons, estimand=self._estimand.name, pair=one.target.pair)[0]
+            description.beside(replace(one.target, estimand=self._estimand), one.population_of_risks)
             for one in summaries
         ]
         self._raw = [matching(one.risks, horizon=horizon)[0] for one in self._classical]
@@ -91,13 +92,13 @@ class MainTable:
         return minus(with_interval(line, self._scale, sign=sign, places=self._places))
 
     def _notes(self) -> Iterator[str]:
-        target, learner = self._summaries[0].target, self._description.weighting
+        target = self._summaries[0].target
         yield f"Unadjusted values are {unadjusted_name(target)} estimates for the arms as they were."
         yield "The hazard ratio is for comparison only: it takes the hazards to be proportional."
         if target.design.has_competing and self._estimand.cause:
             yield "It is cause-specific, so it need not move with the risk."
-        if learner and self._classical[0].weighted_hazard_ratio:
-            yield f"The adjusted one has the {weights_of(learner)} of Table 1."
+        if learner := self._classical[0].weighting:
+            yield f"The adjusted one has {weights_of(learner)}."
         if doubts := dict.fromkeys(CAVEATS[caveat] for line in self._adjusted for caveat in line.caveats):
             yield f"Caution: {'; '.join(doubts)}."
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from orthosurv_cli.base.phrases import number
+from orthosurv_cli.inference.populations import population
 from orthosurv_cli.reporting.blocks import Block, Heading, Item, Items
 from orthosurv_cli.reporting.findings import Findings
-from orthosurv_cli.reporting.learner_names import named
 from orthosurv_cli.reporting.sections.patients import weights_of
 from orthosurv_cli.reporting.sections.references import References
 from orthosurv_cli.reporting.words import Words, capital, in_order, listed, size_of, unadjusted_name
@@ -124,11 +124,10 @@ class _Writer:
             return
         if floors := _all(number(one.clip) for one in summaries if one.clip):
             yield f"A chance in a denominator was taken as at least {floors}."
-        clusters = ", summed within clusters," * bool(summaries[0].clusters)
-        yield (
-            f"The 95% confidence intervals come from the scores' influence values{clusters} and were widened where the "
-            "models implied a larger error than the sample showed."
-        )
+        clusters = ", summed within clusters" * bool(summaries[0].clusters)
+        yield f"The 95% confidence intervals come from the scores' influence values{clusters}."
+        if all(one.risks for one in summaries):  # format 1 had neither
+            yield "They were widened where the models implied a larger error than the sample showed."
         if any(one.headline.simultaneous for one in summaries):
             yield "All arms share one fit, and simultaneous intervals allow for the number of comparisons."
         if any(line.number_needed_to_treat for one in summaries for line in one.risks):
@@ -143,7 +142,7 @@ class _Writer:
         hazards = ["of the event", *["of the competing event"] * design.has_competing, *["of entry"] * design.has_entry]
         subject = "the chance of treatment, and " * (not is_known) + f"the hazards {listed([*hazards, 'of censoring'])}"
         source = _models([nuisance.model])
-        if nuisance.blend:
+        if nuisance.blend and nuisance.model == "auto":
             source = f"a blend, by held-out likelihood, of {_models(self._blended())}"
         yield f"{capital(subject)}, in {nuisance.time} time, came from {source}."
         if not nuisance.cross_fitted:
@@ -155,35 +154,32 @@ class _Writer:
                 f"seen {self.cite('cross-fitting')}."
             )
         if nuisance.is_balanced:
-            yield "The chance of treatment was then corrected, without outcomes, to balance the covariates."
+            yield "The chance of treatment was then adjusted, without outcomes, toward balancing the covariates."
 
     def variation(self) -> Iterator[str]:
         evaluations = [results.evaluation for results in self.findings.targets if results.evaluation]
         if any(one.heterogeneity for one in evaluations):
             yield (
                 "Whether the effect varies was tested against a fixed list of patterns in the covariates, with a "
-                "p-value from random flips of the scores' signs."
+                "p-value from a sign-flip randomisation test."
             )
         if any(one.modifiers for one in self.findings.summaries):
             yield (
                 "Possible modifiers were ranked by score tests, with Bonferroni's correction, and the effect was "
-                "averaged within levels or quartiles of the first."
+                "averaged within levels or quartiles of up to three of the strongest."
             )
         if by := _all(
             self.words.covariate(line.covariate) for one in self.findings.summaries for line in one.subgroups
         ):
             yield f"Subgroups by {by} were compared by Wald tests."
         if fitted := [one for one in self.stages if one.learner != "plugin"]:
-            several = self.data.design.has_several_arms
-            whom = _all(
-                named(one.choice.learner if one.choice else one.learner, has_several_arms=several) for one in fitted
-            )
+            whom = _all(population(one.choice.learner if one.choice else one.learner, one.target) for one in fitted)
             stack = "a stack of " * any(
                 line.weights and len(line.weights) > 1 for one in fitted for line in one.horizons
             )
             yield (
                 f"Each patient's effect came from regressing the scores on the covariates {self.cite('learners')}, "
-                f"weighted for {whom}, with {stack}{_models(self._stacked())}."
+                f"fitted for {whom}, with {stack}{_models(self._stacked())}."
             )
         if any(not rule.is_trivial and rule.valued_on for one in evaluations for rule in one.rules):
             yield "A treatment rule was chosen on some patients and valued on the others."
@@ -205,7 +201,9 @@ class _Writer:
             f"Median follow-up is by reverse Kaplan-Meier {self.cite('follow-up')}, and median survival by "
             f"Kaplan-Meier {self.cite('Kaplan-Meier')}."
         )
-        if comparisons := self.description.comparisons:
+        if any(line.survival.has_interval for line in self.description.follow_up):
+            yield "The latter's interval uses Greenwood's variance on the log scale."
+        if any(one.risks for one in self.findings.summaries):
             names = _all(
                 f"{name} {self.cite(name)}" for name in (unadjusted_name(one.target) for one in self.findings.summaries)
             )
@@ -217,11 +215,8 @@ class _Writer:
                 f"{cause}hazard ratios from a Cox model {self.cite('Cox')} of each pair of arms, with Efron's method "
                 f"for ties."
             )
-            if (learner := self.description.weighting) and comparisons[0].weighted_hazard_ratio:
-                yield (
-                    f"The adjusted hazard ratio has {weights_of(learner)} and a robust variance that takes them as "
-                    f"known."
-                )
+            if weights := _all(weights_of(one.weighting) for one in self.description.comparisons if one.weighting):
+                yield (f"The adjusted hazard ratio has {weights} and a robust variance that takes them as known.")
 
     def software(self) -> Iterator[str]:
         steps, nuisance = self.findings.steps, self.findings.nuisance

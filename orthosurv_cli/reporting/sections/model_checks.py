@@ -44,7 +44,7 @@ class ModelChecks(OfTarget):
             )
             yield Picture(
                 self._name("toc"),
-                "TOC curve",
+                "Ranking patients: the TOC curve",
                 f"{about} Above zero, those ranked first do have the larger {measure.ranked}. Pointwise 95% band.",
                 models.toc(matching(evaluation.toc, **keys), measure),
             )

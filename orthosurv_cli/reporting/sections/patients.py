@@ -158,7 +158,12 @@ def _spread_rows(spreads: list[Spread]) -> dict[str, list[str]]:
 
 def _follow_up(lines: list[ArmFollowUp], findings: Findings, words: Words) -> Table:
     design, labels, scale = findings.data.design, findings.data.labels, words.clock.scale
-    medians = [time * scale for line in lines for time in (*line.follow_up, line.survival.estimate) if time > 0]
+    medians = [
+        time * scale
+        for line in lines
+        for time in (*line.follow_up, line.survival.estimate, line.survival.ci_low, line.survival.ci_high)
+        if time > 0
+    ]
     medians = medians or [lines[-1].counts.follow_up.max * scale]
     places = 0 if all(time.is_integer() for time in medians) else decimals(min(medians) / 2)
 
@@ -187,8 +192,13 @@ def _follow_up(lines: list[ArmFollowUp], findings: Findings, words: Words) -> Ta
         ),
         f"Longest time, {unit}": lambda line: time(line.counts.follow_up.max),
     }
+    origin = (
+        ", from entry" + " or the landmark, whichever is later" * bool(design.landmark)
+        if design.has_entry
+        else ", from time 0" * bool(design.landmark)
+    )
     notes = [
-        f"Follow-up is by reverse Kaplan-Meier{', from entry' * design.has_entry}: how long patients would have been "
+        f"Follow-up is by reverse Kaplan-Meier{origin}: how long patients would have been "
         "followed without an event. The other median is Kaplan-Meier's, without adjustment"
         + f", for {words.kind(None)}" * design.has_competing
         + ", among those who reached the landmark" * bool(design.landmark)

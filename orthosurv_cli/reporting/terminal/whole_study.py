@@ -64,7 +64,10 @@ def ask_for_columns(columns: Sequence[Surveyed], roles: Roles, to_edit: Callable
             listing,
             "Edit this, which leaves out the marked columns:",
             f"  {to_edit({'covariates': suggested})}",
-            f"Or give {option('all_covariates', True)} to accept them all, even those that look like outcomes.",
+            f"Add {option('horizon')} for the time at which to compare the arms"
+            + f", and {option('randomized', True)} if chance chose the arm" * (not roles.is_randomized)
+            + ".",
+            f"{option('all_covariates', True)} would accept every column, even those that look like outcomes.",
         ]
     )
 
