@@ -82,7 +82,7 @@ def statements(results: TargetResults, words: Words) -> list[Statement]:
         found += [_risks(line, summary, words) for line in summary.risks if line.difference.has_interval]
         found += _unadjusted(summary, results.horizon, words)
         found += [_competing(line, results, words) for line in matching(summary.competing, horizon=results.horizon)]
-    for told in Told.each(results.sensitivity, words, results.horizon)[:1] if results.sensitivity else ():
+    for told in Told.leading(results, words):
         # With no finding, there is none to explain away. The page's own section has the figures all the same.
         is_finding = told.is_clear and _survives_multiplicity(summary, results.horizon)
         said = told.sentences() if is_finding else [told.dated(told.of_benchmark(one)) for one in told.benchmarks]

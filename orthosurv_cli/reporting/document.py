@@ -105,13 +105,7 @@ def _for_each(findings: Findings, words: Words, blocks_of: Callable[[TargetResul
 
 
 def _told(blocks_of: Callable[[Told], Iterable[Block]], words: Words) -> Callable[[TargetResults], Iterable[Block]]:
-    """For the first of a target's sensitivity analyses."""
-
-    def blocks(results: TargetResults) -> Iterable[Block]:
-        each = Told.each(results.sensitivity, words, results.horizon) if results.sensitivity else []
-        return blocks_of(each[0]) if each else ()
-
-    return blocks
+    return lambda results: (block for told in Told.leading(results, words) for block in blocks_of(told))
 
 
 def _title(findings: Findings, words: Words) -> str:

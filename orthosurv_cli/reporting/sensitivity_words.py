@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from orthosurv_cli.reporting.findings import matching
+from orthosurv_cli.reporting.findings import TargetResults, matching
 from orthosurv_cli.reporting.words import Words, in_order
 from orthosurv_cli.results.sensitivity import Assumed, Benchmark, Bounds, Censoring, Confounding, Sensitivity
 
@@ -32,6 +32,11 @@ class Told:
         """For each learner, at the horizon that is shown."""
         lines = matching(result.average, horizon=result.horizon if horizon is None else horizon)
         return [cls(result, line, words) for line in lines if line.has_interval]
+
+    @classmethod
+    def leading(cls, results: TargetResults, words: Words) -> list["Told"]:
+        """The one that a report tells, if there is any."""
+        return cls.each(results.sensitivity, words, results.horizon)[:1] if results.sensitivity else []
 
     @property
     def is_clear(self) -> bool:

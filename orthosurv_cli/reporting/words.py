@@ -200,7 +200,7 @@ class Words:
         if target.arm is not None:
             title = f"{capital(name)} under {self.value(target.arm)}"
         else:
-            title = f"Effect on {name}" + f": {self.against(target)}" * target.names_its_arms
+            title = self.of_contrast(f"Effect on {name}", target)
         return title + (f", given {', '.join(map(self.covariate, target.given))}" if target.given else "")
 
     def measure(self, target: Target) -> "Measure":

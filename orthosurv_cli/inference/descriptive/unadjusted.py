@@ -37,21 +37,19 @@ class _Arm:
         self.cohort, self.rows, self.estimand, self.sets = cohort, rows, estimand, RiskSets.of(cohort, rows)
         self.event, self.of_kind = cohort.event[rows], cohort.has_event(estimand.cause)[rows]
         self.curve = KaplanMeier.of(self.sets, self.event, self.of_kind if estimand.cause else None, cohort.landmark)
+        self.hazards, self.at_risk = (self.sets.hazard(self.event), self.sets.hazard(self.of_kind)), self.sets.at_risk()
 
     def value(self, horizon: float, units: float) -> Estimate:
         """Every estimand is a loss Σ b S₋ h, or a constant less one: b is what an event of its kind costs then.
 
         An event at one time adds b, and forestalls Q, the loss still to come for a survivor.
         """
-        sets, survival = self.sets, self.curve.survival
-        every, kind = sets.hazard(self.event), sets.hazard(self.of_kind)
+        sets, survival, (every, kind) = self.sets, self.curve.survival, self.hazards
         cost = np.maximum(horizon - sets.times, 0) if self.estimand.is_area else 1.0 * (sets.times <= horizon)
         before = np.append(1, survival[:-1])
         later = np.append(np.cumsum((cost * before * kind)[:0:-1])[::-1], 0)
-        to_come, pull = (
-            np.divide(later, survival, out=np.zeros_like(later), where=survival > 0),
-            before / sets.at_risk(),
-        )
+        to_come = np.divide(later, survival, out=np.zeros_like(later), where=survival > 0)
+        pull = before / self.at_risk
         own = (pull * cost)[sets.last] * self.of_kind - (pull * to_come)[sets.last] * self.event
         own -= sets.while_at_risk(pull * (cost * kind - to_come * every))
         influence = np.zeros((len(self.cohort), 1))
